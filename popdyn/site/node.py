@@ -83,5 +83,7 @@ def script(name: str, *args: str | Path, given: str = "") -> str:
     """Run one of our build scripts, and return what it prints."""
     done = node(WEB / "build" / name, packages(), *args, given=given)
     if done.returncode:
-        raise PopdynError(f"The build step {name} failed:\n{done.stderr[-2000:]}")
+        # Node quotes the failing line, which in a minified script would push out the cause.
+        said = "\n".join(line for line in done.stderr.splitlines() if len(line) < 500)
+        raise PopdynError(f"The build step {name} failed:\n{said[-2000:]}")
     return done.stdout

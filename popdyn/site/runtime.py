@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable
 from importlib import metadata, util
 from pathlib import Path
+from zipfile import ZipFile
 
 from popdyn.scenes.style import COLORS, DASHES, HEIGHT, WIDTH
 from popdyn.site.cache import PACKAGE, digest, digest_of
@@ -13,6 +14,8 @@ from popdyn.site.node import WEB, cached, packages, script
 
 # The parts of the package that run in a browser.
 _IN_BROWSER = ("model", "catalog", "numerics", "scenes", "symbolic", "lab")
+# A browser must lay out memory as Node did for the snapshot, so neither may fill these in itself.
+_START = {"env": {"PYTHONHASHSEED": "0", "LANG": "C.UTF-8"}, "_sysExecutable": "python"}
 
 
 def _compiled(name: str, key: str, sources: Iterable[tuple[str, Path]] = ()) -> Path:
@@ -35,6 +38,22 @@ def _compiled(name: str, key: str, sources: Iterable[tuple[str, Path]] = ()) -> 
     return cached(f"{name}-{digest([key, tools, packages().parent.name])}", make)
 
 
+def _started(*whole: Path) -> Path:
+    """A folder with Python's memory once it has started, and the archives less what that holds."""
+
+    def make(folder: Path) -> None:
+        files = script("snapshot.ts", *whole, folder / "memory.bin", given=json.dumps(_START))
+        held = {file.partition(".zip/")[2] for file in files.split()}
+        for path in whole:
+            with ZipFile(path) as source, ZipFile(folder / path.name, "w") as rest:
+                for entry in source.infolist():
+                    if entry.filename not in held:
+                        rest.writestr(entry, source.read(entry), compresslevel=9)
+
+    key = [*(path.parent.name for path in whole), json.dumps(_START)]
+    return cached(f"started-{digest([*key, digest_of([WEB / 'build' / 'snapshot.ts'])])}", make)
+
+
 def _files(folder: Path, patterns: Iterable[str]) -> list[tuple[str, Path]]:
     found = sorted(path for pattern in patterns for path in folder.glob(pattern))
     return [(path.relative_to(folder.parent).as_posix(), path) for path in found]
@@ -55,12 +74,11 @@ def archives() -> list[Path]:
         for pair in _files(folder, ["**/*.py"])
         if not {"tests", "benchmarks"} & set(pair[0].split("/"))
     )
-    folders = [
-        _compiled("stdlib", ""),
-        _compiled("popdyn", digest_of(path for _, path in ours), ours),
-        _compiled("sympy", metadata.version("sympy") + metadata.version("mpmath"), theirs),
-    ]
-    return [path for folder in folders for path in sorted(folder.glob("*.zip"))]
+    stdlib = _compiled("stdlib", "")
+    package = _compiled("popdyn", digest_of(path for _, path in ours), ours)
+    sympy = _compiled("sympy", metadata.version("sympy") + metadata.version("mpmath"), theirs)
+    first = _started(stdlib / "stdlib.zip", package / "popdyn.zip")
+    return [*sorted(first.iterdir()), stdlib / "stdlib-rest.zip", sympy / "sympy.zip"]
 
 
 def _licenses() -> str:
@@ -104,7 +122,8 @@ def bundle(large: dict[str, Path] | None = None) -> Path:
         path.name: {"path": name, "size": path.stat().st_size}
         for name, path in (large or _large_files()).items()
     }
-    settings = json.dumps({"files": files, "width": WIDTH, "height": HEIGHT, "dashes": DASHES})
+    drawing = {"width": WIDTH, "height": HEIGHT, "dashes": DASHES}
+    settings = json.dumps({"files": files, "start": _START, **drawing})
     parts = (path for folder in ("src", "styles", "build") for path in (WEB / folder).rglob("*"))
     sources = digest_of(path for path in parts if path.suffix in (".ts", ".css"))
 

@@ -12,6 +12,7 @@ from popdyn.site.scaffold import create
 LESSON = "lessons/first-lesson/"
 # A teacher's file whose name looks like a hash.
 DATED = "20250131.txt"
+RUNTIME = ["wasm$", "bin$", "stdlib", r"popdyn\.\w+\.zip"]
 KEPT = """async (parts) => {
     const kept = [];
     for (const name of await caches.keys()) {
@@ -20,11 +21,6 @@ KEPT = """async (parts) => {
     return parts.every((part) => kept.some((request) => new RegExp(part).test(request.url)));
 }"""
 EDITIONS = "async () => (await caches.keys()).filter((name) => name.startsWith('popdyn '))"
-
-SNAPSHOT = """async () => {
-    const name = (await caches.keys()).find((name) => name.startsWith('popdyn-memory'));
-    return name && (await (await caches.open(name)).keys()).length;
-}"""
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +43,7 @@ def test_visited_pages_work_offline(course, visitor):
     with Host(course / "site") as host:
         page = visitor(host.url + LESSON, service_workers="allow")
         wake(page)
-        until(page, KEPT, [f"{LESSON}$", "wasm$", "stdlib", r"popdyn\..*zip"])
+        until(page, KEPT, [f"{LESSON}$", *RUNTIME])
         page.goto(host.url + "lab/")
         wake(page)
         until(page, KEPT, ["lab/$", "editor"])
@@ -85,43 +81,37 @@ def test_one_button_saves_all_and_a_new_edition_replaces_it_whole(course, visito
         assert page.evaluate("async url => (await fetch(url)).text()", host.url + DATED) == "new"
 
 
-def test_a_return_visit_uses_the_snapshot_and_outlives_a_damaged_one(course, visitor):
-    # The store is dropped whenever Python starts afresh, and the mark with it.
-    store = "(await caches.keys()).find((name) => name.startsWith('popdyn-memory'))"
-    put = f"""async (key) => {{
-        const cache = await caches.open({store});
-        await cache.put(key ?? (await cache.keys())[0], new Response(new Uint8Array(4096)));
-    }}"""
-    with Host(course / "site") as host:
-        page = visitor(host.url + LESSON)
-        first = frame(wake(page))
-        until(page, SNAPSHOT)
-        page.evaluate(put, "mark")
-        page.reload()
-        assert frame(wake(page)) == first and page.evaluate(SNAPSHOT) == 2
-        page.evaluate(put)
-        page.reload()
-        assert frame(wake(page)) == first and page.evaluate(SNAPSHOT) != 2
-
-
-def test_a_snapshot_stored_before_the_scripts_is_not_taken_for_one(course, visitor):
-    with Host(course / "site") as host:
-        host.refuse = ["service-worker"]
-        page = visitor(host.url + LESSON, service_workers="allow")
-        first = frame(wake(page))
-        until(page, SNAPSHOT)
-        host.refuse = []
-        page.reload()
-        wake(page)
-        until(page, KEPT, [r"/worker\.\w+\.js$", "wasm$", "stdlib"])
-        page.reload()
-        assert frame(wake(page)) == first
-
-
-def test_a_filters_notice_is_not_kept_in_place_of_a_file(course, visitor):
+def test_a_return_visit_draws_the_same_without_a_download(course, visitor):
     with Host(course / "site") as host:
         host.headers["Cache-Control"] = "no-store"
-        host.filtered = [".wasm"]
+        page = visitor(host.url + LESSON, service_workers="allow")
+        first = frame(wake(page))
+        until(page, KEPT, [r"/worker\.\w+\.js$", *RUNTIME])
+        host.asked.clear()
+        page.reload()
+        assert frame(wake(page)) == first
+        assert not any("/runtime/" in path for path in host.asked)
+
+
+def test_a_new_edition_completes_an_older_runtime_and_frees_its_space(course, visitor):
+    older = """async (root) => {
+        const cache = await caches.open(`popdyn ${root} older`);
+        await cache.put(`${root}assets/popdyn/runtime/pyodide.asm.0123456789.wasm`, new Response());
+        await caches.open(`popdyn-memory ${root}assets/popdyn/`);
+    }"""
+    with Host(course / "site") as host:
+        page = visitor(host.url + DATED, service_workers="allow")
+        page.evaluate(older, host.url)
+        page.evaluate("async () => { await navigator.serviceWorker.register('service-worker.js') }")
+        until(page, "async () => !(await caches.keys()).some((name) => /older|memory/.test(name))")
+        assert page.evaluate(KEPT, RUNTIME)
+
+
+@pytest.mark.parametrize("name", [".wasm", "memory."])
+def test_a_filters_notice_is_not_kept_in_place_of_a_file(course, visitor, name):
+    with Host(course / "site") as host:
+        host.headers["Cache-Control"] = "no-store"
+        host.filtered = [name]
         page = visitor(host.url + LESSON, service_workers="allow")
         page.evaluate("async () => { await navigator.serviceWorker.ready; }")
         page.reload()

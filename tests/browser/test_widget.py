@@ -157,7 +157,7 @@ def test_a_file_that_fails_is_named_and_a_retry_works(visit, host):
     host.refuse, host.headers = ["worker."], {"Cache-Control": "no-store"}
     widget = visit(LESSON).locator("popdyn-widget")
     widget.scroll_into_view_if_needed()
-    names = ["worker.", "interpreter.", ".wasm", "stdlib."]
+    names = ["worker.", "interpreter.", ".wasm", "memory.", "stdlib."]
     for i, name in enumerate(names):
         assert settled(widget) == "error" and name in widget.locator("[role=status]").inner_text()
         expect(widget.locator("svg").first).to_be_visible()
@@ -177,6 +177,26 @@ def test_it_works_where_generated_script_is_forbidden(visit, host):
     probe = "try { Function(''); done('allowed'); } catch { done('refused'); }"
     later = f"new Promise((done) => setTimeout(() => {{ {probe} }}))"
     assert page.workers[0].evaluate(later) == "refused"
+
+
+def test_the_snapshot_suits_an_engine_and_a_language_other_than_nodes(visit):
+    """Without WebAssembly's garbage collection, Python must call C functions in another way."""
+    older = """WebAssembly.Module = new Proxy(WebAssembly.Module, {construct(Module, [bytes]) {
+        if (!new TextDecoder().decode(bytes).includes('trampoline_call')) return new Module(bytes);
+        self.refused = true;
+        throw new WebAssembly.CompileError();
+    }});"""
+    usual = frame(wake(visit(LESSON)))
+    page = visit("manual/lab/", locale="sr-Cyrl-RS", timezone_id="Asia/Kathmandu")
+    page.context.route(
+        "**/worker.*.js",
+        lambda route: route.fulfill(
+            body=older + route.fetch().text(), content_type="text/javascript"
+        ),
+    )
+    page.goto(page.url.replace("manual/lab/", LESSON))
+    assert frame(wake(page)) == usual
+    assert any(worker.evaluate("self.refused") for worker in page.workers)
 
 
 def test_answers_are_checked_however_they_are_written(visit):

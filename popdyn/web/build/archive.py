@@ -1,5 +1,6 @@
 """Runs inside Pyodide at build time, and writes archives of bytecode for that very Python."""
 
+import _imp
 import importlib
 import importlib.util
 import json
@@ -33,14 +34,19 @@ _STAND_INS = {
 _ENCODINGS = ("__init__", "aliases", "ascii", "cp1252", "cp437", "latin_1", "unicode", "utf")
 
 
+def _level(name: str, path: str) -> int:
+    """What every reader loads of the standard library has no docstrings, unless it reads them."""
+    if name == "stdlib" and not path.startswith(("_pyodide/", "pyodide/")):
+        return 2
+    return 0 if name == "popdyn" else 1
+
+
 def _write(name: str, sources: Mapping[str, bytes]) -> None:
     warnings.simplefilter("ignore")
     with zipfile.ZipFile(f"/out/{name}.zip", "w") as archive:
         for path, data in sorted(sources.items()):
             if path.endswith(".py"):
-                code = compile(
-                    data, path, "exec", dont_inherit=True, optimize=0 if name == "popdyn" else 1
-                )
+                code = compile(data, path, "exec", dont_inherit=True, optimize=_level(name, path))
                 # The flag 1 says that there is no source to check the bytecode against.
                 header = importlib.util.MAGIC_NUMBER + (1).to_bytes(4, "little") + bytes(8)
                 path, data = f"{path}c", header + marshal.dumps(code)
@@ -73,6 +79,7 @@ def write(name: str, paths: str) -> None:
         for path, data in (sources | _STAND_INS).items()
         if not path.startswith(("asyncio/", "encodings/"))
         or path.removeprefix("encodings/").startswith(_ENCODINGS)
+        if not _imp.is_frozen(path.removesuffix(".py").replace("/", "."))
     }
     inner = {path for path in sources if path.split("/")[0].removesuffix(".py") in core}
     _write("stdlib", {path: sources[path] for path in inner})

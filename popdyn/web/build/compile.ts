@@ -9,7 +9,8 @@ const { loadPyodide }: typeof import("pyodide") = await import(
   pathToFileURL(join(packages, "pyodide", "pyodide.mjs")).href
 );
 
-const python = await loadPyodide({ env: { PYTHONHASHSEED: "0" } });
+// The columns in which each instruction's source stands would be an eighth of the download.
+const python = await loadPyodide({ env: { PYTHONHASHSEED: "0", PYTHONNODEBUGRANGES: "1" } });
 python.FS.mkdir("/in");
 python.FS.mkdir("/out");
 for (const [i, file] of Object.values(sources).entries()) {

@@ -8,9 +8,11 @@ import {
   shortenPageWhileStarting,
 } from "./navigation.ts";
 import { keepThisPage, saveCourse } from "./offline.ts";
+import { python } from "./python.ts";
 import { Question } from "./question.ts";
 import { Widget } from "./widget.ts";
 
+if (document.currentScript?.hasAttribute("data-widgets")) python.warmUp();
 answerMaterial();
 keepPageOnJumps();
 shortenPageWhileStarting();

@@ -1,7 +1,7 @@
 // The page's one worker. It outlives instant navigation, and is stopped by being ended.
 import { ASSETS, savingData } from "./dom.ts";
 import { keepOffline } from "./offline.ts";
-import type { Job, Report } from "./types.ts";
+import { FIRST_FILES, type Job, type Report } from "./types.ts";
 
 /** Python's own message about bad input. */
 export class InputError extends Error {
@@ -17,8 +17,6 @@ interface Waiting {
   resolve(reply: string): void;
   reject(error: Error): void;
 }
-
-const FIRST_FILES = ["pyodide.asm.wasm", "stdlib.zip", "popdyn.zip"];
 
 const VISITED = `popdyn runtime ${ASSETS.pathname}`;
 
@@ -102,10 +100,6 @@ class Python extends EventTarget {
     worker.onerror = (event) =>
       this.fail(event.message || `${SETTINGS.worker} could not be fetched.`);
     worker.onmessage = ({ data }: MessageEvent<Report>) => {
-      if ("again" in data) {
-        this.end();
-        return this.send();
-      }
       if ("failure" in data) return this.fail(data.failure);
       if ("alive" in data) {
         navigator.locks.request(name, () => {

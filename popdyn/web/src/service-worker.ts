@@ -1,6 +1,7 @@
 // Serves the site offline. Each version of the site has its own cache, and no page of one version
 // is ever stored in another's.
 import type { Order } from "./offline.ts";
+import { FIRST_FILES } from "./types.ts";
 
 /** Written in front of this script by the build. */
 declare const SITE: { version: string; files: string[] };
@@ -24,6 +25,8 @@ const CACHE = FAMILY + SITE.version;
 const HASH = /[./][0-9a-fA-Z]{8,16}(\.min)?\.\w+$/;
 // Stored as a sign that the reader asked for the whole course.
 const WHOLE = `${SCOPE}.whole`;
+// An older version may have left 30 MB here.
+const UNUSED = `popdyn-memory ${SCOPE}assets/popdyn/`;
 
 function keyOf(address: string): string {
   const url = new URL(address, SCOPE);
@@ -100,6 +103,9 @@ async function inherit(): Promise<void> {
       .replace(HASH, "");
   const stems = new Set(had.map(stem));
   const whole = had.includes(WHOLE);
+  // An older version may have run Python with fewer files.
+  const runtime = FIRST_FILES.map((name) => stem(`assets/popdyn/${SETTINGS.files[name]?.path}`));
+  if (runtime.some((name) => stems.has(name))) for (const name of runtime) stems.add(name);
   const wanted = everything().filter((file) => whole || stems.has(stem(file)));
   const theme = had.filter((address) => !address.includes("assets/popdyn/") && address !== WHOLE);
   if (await keep([...wanted, ...theme])) throw new Error("The new version is not complete.");
@@ -123,9 +129,8 @@ async function respond(event: Lasting): Promise<Response> {
 
 worker.addEventListener("install", (event) => event.waitUntil(inherit()));
 worker.addEventListener("activate", (event) => {
-  event.waitUntil(
-    olderCaches().then((names) => Promise.all(names.map((name) => caches.delete(name)))),
-  );
+  const drop = (names: string[]) => Promise.all(names.map((name) => caches.delete(name)));
+  event.waitUntil(olderCaches().then((names) => drop([...names, UNUSED])));
 });
 worker.addEventListener("fetch", (event) => {
   const { method, url } = event.request;

@@ -1,25 +1,27 @@
-// Python's memory just after it has started, kept so that a return visit can skip the start.
-// This rests on options that Pyodide calls private, so any failure falls back to a plain start.
+// Python's memory just after it has started, as the build took it, so that no browser need start
+// Python itself. This rests on parts of Pyodide that it calls private.
+//
+// The file is gzipped 32-bit words: a length, and that much JSON about the JavaScript objects that
+// Python holds; then runs of memory, each after its address and its length.
 
-// The worker's own name holds a hash of all that went into the memory.
-const KEY = `${import.meta.url}.memory`;
-const STORE = `popdyn-memory ${new URL(".", KEY)}`;
-
-export async function keptMemory(): Promise<Uint8Array | undefined> {
-  try {
-    const kept = await caches.match(KEY, { cacheName: STORE });
-    return kept && new Uint8Array(await kept.arrayBuffer());
-  } catch {}
+export interface Emscripten {
+  HEAPU32: Uint32Array;
+  API: { restoreSnapshot(): unknown };
 }
 
-/** Returns whether there was any. */
-export async function forgetMemory(): Promise<boolean> {
-  return (await self.caches?.delete(STORE).catch(() => false)) ?? false;
+export async function unpack(file: Response): Promise<Uint32Array> {
+  const plain = file.body?.pipeThrough(new DecompressionStream("gzip"));
+  return new Uint32Array(await new Response(plain).arrayBuffer());
 }
 
-export async function keepMemory(memory: Uint8Array): Promise<void> {
-  await forgetMemory();
-  try {
-    await (await caches.open(STORE)).put(KEY, new Response(memory as Uint8Array<ArrayBuffer>));
-  } catch {}
+/** Takes the place of Pyodide's reader, whose snapshots hold all of memory, used or not. */
+export function restoreFrom(words: Uint32Array, module: Emscripten): void {
+  let next = 1 + (words[0] ?? 0);
+  const references = JSON.parse(new TextDecoder().decode(words.subarray(1, next)));
+  while (next < words.length) {
+    const [address, length = 0] = [words[next], words[next + 1]];
+    module.HEAPU32.set(words.subarray(next + 2, next + 2 + length), address);
+    next += 2 + length;
+  }
+  module.API.restoreSnapshot = () => references;
 }

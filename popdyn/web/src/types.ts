@@ -8,6 +8,8 @@ declare global {
     height: number;
     dashes: number[];
     pyodide: unknown;
+    /** Options for `loadPyodide`. */
+    start: object;
     interpreter: string;
     worker: string;
     editor: string;
@@ -110,11 +112,13 @@ export interface Mounted {
   frame: Frame;
 }
 
+/** The large files that every widget needs. */
+export const FIRST_FILES = ["pyodide.asm.wasm", "memory.bin", "stdlib.zip", "popdyn.zip"];
+
 export interface Job {
   request: string;
   /** Archives, beyond those that every widget uses, to load first. */
   needs: string[];
 }
 
-export type Report =
-  { alive: true } | { again: true } | { loaded: number } | { reply: string } | { failure: string };
+export type Report = { alive: true } | { loaded: number } | { reply: string } | { failure: string };

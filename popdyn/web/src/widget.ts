@@ -32,6 +32,7 @@ export class Widget extends HTMLElement {
   });
   private sliders: Slider[] = [];
   private status?: Status;
+  private coming?: Promise<Spec | undefined>;
   private edits = new Map<string, Edit>();
   private gestures: Gesture[] = [];
   private life?: AbortController;
@@ -40,12 +41,15 @@ export class Widget extends HTMLElement {
   private tracked = false;
   /** The state that the lab has reported, which no drawing of the older model may replace. */
   private reported?: State;
+  private rehearsed = false;
   private stale = false;
   private running = false;
   private stopping = false;
 
   connectedCallback(): void {
     python.warmUp();
+    const first = document.readyState === "loading" && document.querySelector("[data-spec]");
+    if (python.started && this === first) this.rehearse();
     whenParsed(() => this.setUp());
   }
 
@@ -109,7 +113,7 @@ export class Widget extends HTMLElement {
       watcher.disconnect();
       if (this.dataset.state !== "poster") return;
       if (python.started || !savingData()) this.update();
-      else this.status?.set("poster", "Making this live loads about 6 MB, once.", "Load");
+      else this.status?.set("poster", "Making this live loads about 7 MB, once.", "Load");
     });
     watcher.observe(this);
     signal.addEventListener("abort", () => watcher.disconnect());
@@ -213,10 +217,26 @@ export class Widget extends HTMLElement {
     }
   }
 
+  /** Python's first drawing is its slowest, so it makes one unseen while the page is laid out. */
+  private async rehearse(): Promise<void> {
+    const spec = await this.requestSpec();
+    if (!spec || this.running) return;
+    const request = { op: "draw", id: this.key, spec, settings: spec.settings, gestures: [] };
+    this.rehearsed = true;
+    python.call(this, { ...request, tracked: false }).catch(() => {});
+  }
+
+  private requestSpec(): Promise<Spec | undefined> {
+    this.coming ??= fetch(new URL(`data/${this.dataset.spec}.json`, ASSETS))
+      .then((response) => (response.ok ? response.json() : undefined))
+      .catch(() => {});
+    return this.coming;
+  }
+
   private async fetchSpec(): Promise<Spec> {
-    const response = await fetch(new URL(`data/${this.dataset.spec}.json`, ASSETS)).catch(() => {});
-    const spec: Spec | undefined = await response?.json().catch(() => {});
-    if (!response?.ok || !spec) throw new Error("This widget's description could not be fetched.");
+    const spec = await this.requestSpec();
+    this.coming = undefined;
+    if (!spec) throw new Error("This widget's description could not be fetched.");
     for (const [i, scene] of spec.panels.entries()) this.panels[i]?.show(scene);
     return spec;
   }
@@ -243,7 +263,7 @@ export class Widget extends HTMLElement {
     let frame: Frame;
     try {
       frame =
-        (python.ready ? await python.call<Frame | null>(this, request) : null) ??
+        (python.ready || this.rehearsed ? await python.call<Frame | null>(this, request) : null) ??
         (await python.call<Frame>(this, { ...request, spec: this.spec }));
     } catch (error) {
       if (!(error instanceof InputError) && !this.edits.has("reset"))

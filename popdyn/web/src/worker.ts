@@ -1,20 +1,11 @@
 // Loads Pyodide and answers jobs, one at a time.
 import type { PyodideInterface } from "pyodide";
-import { forgetMemory, keepMemory, keptMemory } from "./snapshot.ts";
-import type { Job, Report } from "./types.ts";
+import { restoreFrom, unpack } from "./snapshot.ts";
+import { FIRST_FILES, type Job, type Report } from "./types.ts";
 
 const report = (message: Report) => postMessage(message);
 const download = fetch.bind(self);
 const installed = new Set<string>();
-/** A snapshot that waits to be stored until the first job has been answered. */
-let fresh: Uint8Array | undefined;
-
-// What most widgets need, kept out of the collector's way; and a new seed after a snapshot.
-const FIRST_IMPORTS = `
-import gc, random, popdyn.scenes.requests, popdyn.scenes.portrait, popdyn.scenes.series
-gc.freeze()
-gc.set_threshold(20_000)
-random.seed()`;
 
 /** Start fetching some files, reporting their progress together. */
 function fetchAll(names: string[], fail: (error: Error) => void): Promise<Response>[] {
@@ -60,10 +51,14 @@ async function install(python: PyodideInterface, name: string, bytes: Promise<Ar
 /** Pyodide only logs a failed download and then waits forever, so failures are caught here. */
 function start(): Promise<PyodideInterface> {
   return new Promise((resolve, fail) => {
-    const names = ["pyodide.asm.wasm", "stdlib.zip", "popdyn.zip"];
-    const [wasm, stdlib, ours] = fetchAll(names, fail);
-    if (!wasm || !stdlib || !ours) throw new Error("The site lacks its runtime.");
+    const [wasm, memory, stdlib, ours] = fetchAll(FIRST_FILES, fail);
+    if (!wasm || !memory || !stdlib || !ours) throw new Error("The site lacks its runtime.");
     const bytes = ours.then((response) => response.arrayBuffer());
+    const words = memory.then(async (file) => {
+      const damaged = new Error(`${SETTINGS.files["memory.bin"]?.path} arrived damaged.`);
+      return unpack(file).catch(() => Promise.reject(damaged));
+    });
+    words.catch(fail);
     self.fetch = (url, options) => {
       if (String(url).endsWith("/pyodide.asm.wasm")) return wasm;
       return String(url).endsWith("/stdlib.zip") ? stdlib : download(url, options);
@@ -83,24 +78,22 @@ function start(): Promise<PyodideInterface> {
       const scripts: Promise<typeof import("./interpreter.ts")> = import(
         here + SETTINGS.interpreter
       ).catch(() => Promise.reject(new Error(`${SETTINGS.interpreter} could not be fetched.`)));
-      const [memory, { loadPyodide, createPyodideModule }] = await Promise.all([
-        keptMemory(),
-        scripts,
-      ]);
+      const { loadPyodide, createPyodideModule } = await scripts;
       const python = await loadPyodide({
+        ...SETTINGS.start,
         indexURL: here,
         packageBaseUrl: here,
         stdLibURL: `${here}stdlib.zip`,
         lockFileContents: JSON.stringify({ info: SETTINGS.pyodide, packages: {} }),
-        createPyodideModule,
-        _loadSnapshot: memory,
-        _makeSnapshot: !memory && "caches" in self,
+        _loadSnapshot: new Uint8Array(),
+        createPyodideModule: async (settings) => {
+          const module = await createPyodideModule(settings);
+          restoreFrom(await words, module);
+          return module;
+        },
       });
-      await install(python, "popdyn.zip", bytes);
-      python.runPython(FIRST_IMPORTS);
-      try {
-        if (!memory) fresh = python.makeMemorySnapshot();
-      } catch {}
+      python.FS.writeFile("/lib/popdyn.zip", new Uint8Array(await bytes));
+      python.pyimport("random").seed();
       return python;
     };
     boot().then(resolve, fail);
@@ -125,9 +118,7 @@ navigator.locks?.request(self.name, () => {
   return new Promise(() => {});
 });
 
-started.catch(async (error) =>
-  report((await forgetMemory()) ? { again: true } : { failure: describe(error) }),
-);
+started.catch((error) => report({ failure: describe(error) }));
 
 self.onmessage = async ({ data: job }: MessageEvent<Job>) => {
   try {
@@ -138,8 +129,6 @@ self.onmessage = async ({ data: job }: MessageEvent<Job>) => {
       await install(python, lacking[i] ?? "", (await response).arrayBuffer());
     }
     report({ reply: handle(job.request) });
-    if (fresh) keepMemory(fresh);
-    fresh = undefined;
   } catch (error) {
     report({ failure: describe(error) });
   }

@@ -1,0 +1,99 @@
+// Starts Python with our first imports, and writes its memory in the form that src/snapshot.ts
+// reads. Prints the files of the modules that it holds.
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
+
+interface Emscripten {
+  HEAPU32: Uint32Array;
+  API: { serializeHiwireState(): unknown };
+  _emscripten_stack_get_end(): number;
+  _emscripten_stack_get_base(): number;
+  _sbrk(more: number): number;
+  _malloc(size: number): number;
+  _free(address: number): void;
+}
+
+const [packages = "", stdlib = "", ours = "", out = ""] = process.argv.slice(2);
+const load = (name: string) => import(pathToFileURL(join(packages, "pyodide", name)).href);
+const { loadPyodide }: typeof import("pyodide") = await load("pyodide.mjs");
+const { default: create } = await load("pyodide.asm.mjs");
+
+// What most widgets need, kept out of the collector's way. A browser gets the archives without
+// these modules, so it must list them anew.
+const IMPORTS = `
+import gc, random, sys
+sys.path.append("/lib/popdyn.zip")
+import popdyn.scenes.requests, popdyn.scenes.portrait, popdyn.scenes.series
+popdyn.Model("x' = r x(1 - x); r = 1; x(0) = 0.5")
+popdyn.numerics.javascript.translate("def f(x): return x")
+random.seed(0)
+for finder in filter(None, sys.path_importer_cache.values()):
+    finder.invalidate_caches()
+sys.path.remove("")
+gc.collect()
+gc.freeze()
+gc.set_threshold(20_000)
+" ".join(getattr(module, "__file__", None) or "" for module in sys.modules.values())`;
+
+/** Freed blocks hold litter that would not compress, so each is taken and wiped. */
+function wipeFreed(module: Emscripten): void {
+  const [top, taken] = [module._sbrk(0), []] as [number, number[]];
+  for (let words = 1 << 14; words >= 2; words = Math.floor(0.8 * words)) {
+    let address = module._malloc(4 * words);
+    for (; address + 4 * words <= top; address = module._malloc(4 * words)) {
+      module.HEAPU32.fill(0, address / 4, address / 4 + words);
+      taken.push(address);
+    }
+    module._free(address);
+  }
+  for (const address of taken.reverse()) module._free(address);
+}
+
+/**
+ * The whole heap, and those words of static memory that have changed. The others include what
+ * Pyodide has noted about the JavaScript engine, which must stay each browser's own.
+ */
+function runs(module: Emscripten, before: Uint32Array): [number, number][] {
+  const found: [number, number][] = [];
+  for (let i = 0; i < module._emscripten_stack_get_end() / 4; i++) {
+    if (module.HEAPU32[i] === before[i]) continue;
+    const last = found.at(-1);
+    if (last?.[1] === i) last[1]++;
+    else found.push([i, i + 1]);
+  }
+  return [...found, [module._emscripten_stack_get_base() / 4, module._sbrk(0) / 4]];
+}
+
+// The same package then gives the same file, which readers need not fetch again.
+Date.now = performance.now = () => 0;
+
+let module!: Emscripten;
+let before!: Uint32Array;
+const python = await loadPyodide({
+  stdLibURL: stdlib,
+  ...JSON.parse(readFileSync(0, "utf8")),
+  _makeSnapshot: true,
+  createPyodideModule: (settings: object) => {
+    module = Object.assign(settings as Emscripten, {
+      onRuntimeInitialized: () => {
+        before = module.HEAPU32.slice();
+      },
+    });
+    return create(settings);
+  },
+});
+python.FS.writeFile("/lib/popdyn.zip", readFileSync(ours));
+const files: string = python.runPython(IMPORTS);
+wipeFreed(module);
+if (module.HEAPU32.length > before.length) throw new Error("The memory has outgrown a new one.");
+
+const references = JSON.stringify(module.API.serializeHiwireState());
+const text = Buffer.from(references.padEnd(4 * Math.ceil(references.length / 4)));
+const parts = [Uint32Array.of(text.length / 4), text];
+for (const [first, end] of runs(module, before))
+  parts.push(Uint32Array.of(first, end - first), module.HEAPU32.slice(first, end));
+const bytes = parts.map((part) => new Uint8Array(part.buffer, part.byteOffset, part.byteLength));
+writeFileSync(out, gzipSync(Buffer.concat(bytes), { level: 9 }));
+process.stdout.write(files);
