@@ -103,13 +103,15 @@ class Model:
     def start(self) -> dict[str, float]:
         """The value at t = 0 of each variable that has one."""
         start = {}
-        for name in self.variables:
+        for name in self._equations.rates:
             expr = self._equations.starts.get(name)
             if name in self._start:
                 start[name] = self._start[name]
+            elif expr is not None and expr.op == "num":
+                start[name] = expr.number
             elif expr is not None and expr.names <= self._values.keys():
                 try:
-                    start[name] = expr.number if expr.op == "num" else evaluate(expr, self._values)
+                    start[name] = evaluate(expr, self._values)
                 except UNDEFINED:
                     raise PopdynError(f"{name}(0) is undefined for these parameters.") from None
         return start
@@ -192,7 +194,7 @@ class Model:
 
     @property
     def _autonomous(self) -> bool:
-        return not any(TIME in rate.names for rate in self._rates)
+        return self._equations.autonomous
 
     def _one_signed(self) -> list[str]:
         """The variables that cannot go negative from this start."""

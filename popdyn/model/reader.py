@@ -46,6 +46,10 @@ class Equations:
     stops: tuple[str, ...]
 
     @cached_property
+    def autonomous(self) -> bool:
+        return not any(TIME in rate.names for rate in self.rates.values())
+
+    @cached_property
     def digest(self) -> str:
         sides = (*self.written_rates.items(), *self.written_named.items())
         text = repr([(name, to_text(expr)) for name, expr in sides] + list(self.stops)).encode()

@@ -3,6 +3,7 @@
 The code holds numbers, operators and names made up here, and never a word of the user's.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -12,18 +13,27 @@ from popdyn.numerics.kernels import executed
 
 Function = Callable[..., tuple[float, ...]]
 
+# A longer part gets a line of its own, so that no line nests too deeply to compile.
+_LONGEST = 100
+
+
+def _is_product(expr: Expr) -> bool:
+    return expr.op == "pow" and expr.args[1].op == "num" and expr.args[1].number in (2, 3)
+
 
 def _operation(expr: Expr, a: list[str]) -> str:
     match expr.op:
         case "add":
-            return " + ".join(a)
+            if expr.args[0].op == "neg":
+                a = [a[1], a[0], *a[2:]]
+            return " + ".join(a).replace(" + -", " - ")
         case "mul":
             return " * ".join(a)
         case "neg":
             return f"-{a[0]}"
         case "div":
             return f"{a[0]} / {a[1]}"
-        case "pow" if expr.args[1].op == "num" and expr.args[1].number in (2, 3):
+        case "pow" if _is_product(expr):
             return " * ".join([a[0]] * int(expr.args[1].number))
         case "pi":
             return "pi"
@@ -32,18 +42,35 @@ def _operation(expr: Expr, a: list[str]) -> str:
     return f"{expr.op}({', '.join(a)})"
 
 
+@lru_cache(maxsize=64)
+def _shared(roots: tuple[Expr, ...]) -> set[Expr]:
+    """The parts that need a name: those written twice, and those that `pick` might skip."""
+    uses = Counter(roots)
+    for expr in walk(*roots):
+        uses.update(expr.args * (2 if expr.op == "pick" or _is_product(expr) else 1))
+    return {expr for expr, count in uses.items() if count > 1}
+
+
 def statements(roots: Sequence[Expr], names: Mapping[str, str]) -> tuple[list[str], list[str]]:
-    """Lines that compute each shared part once, and the code for the value of each root."""
+    """Lines that compute each shared part once, and the code for the value of each root.
+
+    Each operation is made in the order of the tree, so that it rounds as `evaluate` does.
+    """
     lines: list[str] = []
     code: dict[Expr, str] = {}
+    shared = _shared(tuple(roots))
     for expr in walk(*roots):
         if expr.op == "num":
-            code[expr] = f"({expr.number!r})" if expr.number < 0 else repr(expr.number)
+            code[expr] = repr(expr.number)
         elif expr.op == "name":
             code[expr] = names[expr.name]
         else:
-            code[expr] = f"w{len(lines)}"
-            lines.append(f"{code[expr]} = {_operation(expr, [code[a] for a in expr.args])}")
+            text = _operation(expr, [code[a] for a in expr.args])
+            if expr in shared or len(text) > _LONGEST:
+                code[expr] = f"w{len(lines)}"
+                lines.append(f"{code[expr]} = {text}")
+            else:
+                code[expr] = text if expr.op == "neg" else f"({text})"
     return lines, [code[root] for root in roots]
 
 

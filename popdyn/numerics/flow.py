@@ -11,6 +11,7 @@ from sys import float_info
 
 from popdyn.model.calculus import switches
 from popdyn.model.model import Model
+from popdyn.model.reader import Equations
 from popdyn.model.tree import (
     TIME,
     ZERO,
@@ -38,6 +39,7 @@ _LOG_HUGE = math.log(_HUGE)
 # When steps collapse, a variable that moves by this share of itself in one is running away.
 # One that stays finite while its rate does not moves far less.
 _RUNAWAY = 3e-5
+_OF_LOGARITHM = Scale(1.0, 1e-4)
 
 
 @lru_cache(maxsize=512)
@@ -53,6 +55,24 @@ def _rewritten(
         if sign == 1:
             changes[node("ln", x)] = x
     return tuple(replace(root, changes) for root in roots)
+
+
+@lru_cache(maxsize=128)
+def _layout(
+    equations: Equations, shares: tuple[Expr | None, ...], signs: tuple[int | None, ...]
+) -> tuple[list[int], list[bool], list[int], tuple[str, ...], tuple[Expr, ...], Fences]:
+    """What flows with the same zeros and signs have in common."""
+    variables, rates = tuple(equations.rates), tuple(equations.rates.values())
+    moving = [i for i, sign in enumerate(signs) if sign != 0]
+    logs = [signs[i] is not None for i in moving]
+    names = tuple(variables[i] for i in moving)
+    stops = tuple(k for k, name in enumerate(names) if name in equations.stops and not logs[k])
+    ranges = [
+        (-math.inf, _LOG_HUGE) if log else (0.0 if k in stops else -_HUGE, _HUGE)
+        for k, log in enumerate(logs)
+    ]
+    rates = _rewritten(tuple(shares[i] or rates[i] for i in moving), variables, signs)
+    return moving, logs, [signs[i] or 0 for i in moving], names, rates, Fences(ranges, stops)
 
 
 @lru_cache(maxsize=512)
@@ -84,23 +104,16 @@ class Flow:
         self.model, self.backward = model, backward
         self.values = model._require_values()
         self.shares = shares = logarithmic_rates(model)
-        self.signs = tuple(
-            None if share is None else (x > 0) - (x < 0)
-            for share, x in zip(shares, state, strict=True)
-        )
-        self.moving = [i for i, sign in enumerate(self.signs) if sign != 0]
-        self.logs = [self.signs[i] is not None for i in self.moving]
-        self.sides = [self.signs[i] or 0 for i in self.moving]
-        self.names = tuple(model.variables[i] for i in self.moving)
-        self.rates = self.rewrite([shares[i] or model._rates[i] for i in self.moving])
+        pairs = zip(shares, state, strict=True)
+        self.signs = tuple([None if share is None else (x > 0) - (x < 0) for share, x in pairs])
+        layout = _layout(model._equations, tuple(shares), self.signs)
+        self.moving, self.logs, self.sides, self.names, self.rates, self._fences = layout
         if backward:
             self.rates = tuple(map(neg, self.rates))
         self.initial = state
         self.start = self.coordinates(state)
         self._plain = not any(self.logs) and len(self.moving) == len(state)
-        self._stops = [
-            k for k, n in enumerate(self.names) if n in model._equations.stops and not self.logs[k]
-        ]
+        self._stops = self._fences.dipping
 
     def rewrite(self, roots: Sequence[Expr]) -> tuple[Expr, ...]:
         """Expressions in the model's variables, as expressions in these coordinates."""
@@ -131,7 +144,7 @@ class Flow:
 
     def scales(self, y: Vector) -> list[Scale]:
         """How to judge errors, in terms that do not depend on the units."""
-        scales = [Scale(1.0, 1e-4)] * len(y)
+        scales = [_OF_LOGARITHM] * len(y)
         for k, name in enumerate(self.names):
             if self.logs[k]:
                 continue
@@ -170,11 +183,7 @@ class Flow:
         rates, names = (*self.rates, *extra.values()), (*self.names, *extra)
         scales = [*self.scales(y[: len(self.names)]), *scales]
         solver = Solver(rates, names, values or self.values, y, scales, tolerance)
-        ranges = [
-            (-math.inf, _LOG_HUGE) if log else (0.0 if k in self._stops else -_HUGE, _HUGE)
-            for k, log in enumerate(self.logs)
-        ]
-        solver.fences = Fences(ranges, tuple(self._stops))
+        solver.fences = self._fences
         return solver
 
     def steps(self, solver: Solver, until: float = math.inf) -> Iterator[Step]:

@@ -117,7 +117,7 @@ def per_capita(model: Model, exact: bool = False) -> tuple[Expr | None, ...]:
     With `exact`, no series stands in for a function, so the result suits algebra.
     """
     exponents = _exponents(model._rates)
-    large = frozenset(e for e in exponents if substitute(e, model._values).number >= 1)
+    large = frozenset([e for e in exponents if substitute(e, model._values).number >= 1])
     return _per_capita(model._rates, model.variables, large, exact)
 
 
@@ -153,7 +153,7 @@ def logarithmic_rates(model: Model) -> list[Expr | None]:
     Where no factor can be taken out, as from min(x, 1), the rate is simply divided.
     """
     shares = list(per_capita(model))
-    for i, (name, rate) in enumerate(zip(model.variables, model._rates, strict=True)):
+    for i, (name, rate) in enumerate(model._equations.rates.items()):
         if shares[i] is None and (found := _quotient(rate, name)):
             slope, quotient = found
             if _vanishes_smoothly(rate, slope, name, tuple(model._values.items())):

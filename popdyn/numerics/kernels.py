@@ -10,6 +10,7 @@ from array import array
 from collections.abc import Callable, Sequence
 from functools import cache, wraps
 from importlib import import_module
+from struct import Struct
 from typing import Any, TypeVar, cast
 
 from popdyn.model.tree import FUNCTIONS, UNDEFINED
@@ -20,21 +21,29 @@ Kernel = Callable[..., Numbers]
 K = TypeVar("K", bound=Kernel)
 
 _SCALARS = (int, float)
+# More numbers than this go into an array faster by way of bytes.
+_FEW = 40
 
 SCOPE = FUNCTIONS | {
     **{name: getattr(math, name) for name in ("pow", "pi", "inf", "nan")},
     **{"range": range, "len": len, "UNDEFINED": UNDEFINED, "__builtins__": {}},
 }
 
-# The arguments cross over as one array, in which each follows its length, or -1 if it is a number.
+# The arguments lie in one array, in which each follows its length, or -1 if it is a number. The
+# script is given its address, and then one for the result: Pyodide's conversions are slow.
 _EXPORT = """
-return (name) => (all) => {
-  const given = [];
-  for (let i = 0; i < all.length; i += 1 + Math.abs(all[i])) {
+const numbers = (address, count) => new Float64Array(python.HEAPU8.buffer, address, count);
+let result;
+return (name) => (address, count) => {
+  if (count === undefined) return numbers(address, result.length).set(result);
+  const [all, given] = [numbers(address, count), []];
+  for (let i = 0; i < count; i += 1 + Math.abs(all[i])) {
     given.push(all[i] < 0 ? all[i + 1] : all.subarray(i + 1, i + 1 + all[i]));
   }
-  return new Float64Array(functions[name](...given));
+  result = functions[name](...given);
+  return result.length;
 };"""
+_ZERO = array("d", [0.0])
 
 
 @cache
@@ -49,20 +58,24 @@ def scripts_allowed() -> bool:
 
 
 def _from_script(script: str, names: Sequence[str]) -> list[Kernel]:
-    to_js = import_module("pyodide.ffi").to_js
     body = f"{PRELUDE}{script}\nconst functions = {{{','.join(names)}}};{_EXPORT}"
-    find = import_module("js").Function.new(body)()
+    find = import_module("js").Function.new("python", body)(import_module("pyodide_js")._module)
 
     def kernel(function: Any) -> Kernel:
         def call(*given: Any) -> Numbers:
             joined = array("d")
             for x in given:
-                if isinstance(x, array):
-                    joined.append(len(x))
-                    joined += x
+                if isinstance(x, _SCALARS):
+                    joined.fromlist([-1.0, x])
+                elif len(x) < _FEW:
+                    joined.fromlist([len(x), *x])
                 else:
-                    joined.fromlist([-1, x] if isinstance(x, _SCALARS) else [len(x), *x])
-            return array("d", function(to_js(joined)).to_bytes())
+                    joined.append(len(x))
+                    joined += packed(x)
+            result: array[float] = _ZERO * function(*joined.buffer_info())
+            if result:
+                function(result.buffer_info()[0])
+            return result
 
         return call
 
@@ -70,7 +83,11 @@ def _from_script(script: str, names: Sequence[str]) -> list[Kernel]:
 
 
 def packed(numbers: Numbers) -> "array[float]":
-    return numbers if isinstance(numbers, array) else array("d", numbers)
+    if isinstance(numbers, array):
+        return numbers
+    if len(numbers) < _FEW:
+        return array("d", numbers)
+    return array("d", Struct(f"{len(numbers)}d").pack(*numbers))
 
 
 def executed(source: str) -> dict[str, Any]:

@@ -75,7 +75,7 @@ class Steps:
 
     def __init__(self, dimension: int, numbers: Numbers = ()) -> None:
         self.dimension, self.width = dimension, 2 + 5 * dimension
-        self.numbers = array("d", numbers)
+        self.numbers = packed(numbers)[:] if numbers else array("d")
         self._latest: tuple[int, Step] | None = None
 
     def __len__(self) -> int:
@@ -110,6 +110,9 @@ class Fences(NamedTuple):
     dipping: tuple[int, ...] = ()
 
 
+_NO_FENCES = Fences()
+
+
 class Solver:
     """Integrates `rates` forward in time.
 
@@ -135,7 +138,7 @@ class Solver:
         self._allowed = tolerance**2 * len(names)
         self._votes = self._forced = 0.0
         self._stuck = False
-        self.fences = Fences()
+        self.fences = _NO_FENCES
         self.outside: Step | None = None
         self.tallies: Numbers = []
         self.stiff = False
@@ -154,11 +157,11 @@ class Solver:
 
     def _prepare(self, until: float, count: int, rider: Rider) -> tuple[list[Kernel], list[float]]:
         scales, (ranges, dipping) = self._scales, self.fences
-        rising = tuple(i for i, scale in enumerate(scales) if scale.memory)
+        rising = tuple([i for i, scale in enumerate(scales) if scale.memory])
         shape = Shape(rising, len(ranges), dipping, len(self.tallies))
         method = RODAS if self.stiff else DORMAND_PRINCE
         constants, kernels = loop(self._rates, self._names, method, rider, shape)
-        settings = [until, count, self.longest, self._allowed]
+        settings = [until, float(count), self.longest, self._allowed]
         settings += [scale.weight / 2 for scale in scales]
         settings += [scales[i].memory for i in rising]
         settings += [end for ends in ranges for end in ends]

@@ -52,9 +52,9 @@ class System:
 
     def sizes(self) -> list[str]:
         """What each coordinate's error is judged against."""
-        larger = "reach_{0} = (end_{0} if end_{0} > 0 else -end_{0}) + abs(y_{0})"
         return [
-            f"{larger.format(i)}; size_{i} = floor_{i} + weight_{i} * reach_{i}" for i in self.each
+            f"reach_{i} = abs(end_{i}) + abs(y_{i}); size_{i} = floor_{i} + weight_{i} * reach_{i}"
+            for i in self.each
         ]
 
     def record(self) -> str:
@@ -65,7 +65,7 @@ class System:
 
 def now_and_then(lines: Sequence[str]) -> list[str]:
     """For the lines that set `fastest`."""
-    return ["if fastest < 0 or tries % 4 == 0:", *(f"    {line}" for line in lines)]
+    return ["if fastest < 0.0 or tries % 4 == 0:", *(f"    {line}" for line in lines)]
 
 
 class Method(NamedTuple):
@@ -98,6 +98,7 @@ class Shape(NamedTuple):
     tallies: int
 
 
+# CPython specializes floats compared with floats, and in a first call only `while True` loops.
 _LOOP = """
 def march(given):
     {given} = given
@@ -114,7 +115,9 @@ def march(given):
         why = {stuck}
     elif h == 0:
         h = max(min(0.02 / speed if speed > 0 else 1e-6, 0.01 * until), 1e-100)
-    while why == 0 and budget > 0 and t < until:
+    while True:
+        if why or budget <= 0.0 or t >= until:
+            break
         if h > longest:
             h = longest
         shortest = {resolution} * t + 1e-150
@@ -131,7 +134,7 @@ def march(given):
             error = ({squares}) / allowed
         except UNDEFINED:
             error = nan
-        if not (error <= 1 and {total_size} < inf):
+        if not (error <= 1.0 and {total_size} < inf):
             if h > shortest:
                 h *= max({shrink}, {safety} * error**-0.1) if error > 1 else {shrink}
                 grow = 1.0
@@ -146,14 +149,14 @@ def march(given):
         if h > 1e290:
             h = 1e290
         grow = {grow}
-        budget -= 1
-        if (dt * dt * fastest > {stiff}) == {explicit}:
-            votes += 1
+        budget -= 1.0
+        if {misplaced}:
+            votes += 1.0
             if votes > {patience} and (not {explicit} or until - t1 > {worthwhile} * dt):
                 why = {switch}
-                votes = 0
-        elif votes > 0:
-            votes = max(0, votes - 3)
+                votes = 0.0
+        elif votes > 0.0:
+            votes = max(0.0, votes - 3.0)
 {rider}
         if {outside}:
             why = {outside_}
@@ -191,8 +194,8 @@ def source(system: System, method: Method, rider: Rider, shape: Shape) -> str:
     settings += [f"memory_{i}" for i in shape.rising]
     settings += [f"{side}_{i}" for i in range(shape.fenced) for side in ("low", "high")]
     settings += [f"p{i}" for i in range(len(system.constants))]
-    outside = [f"not low_{i} <= end_{i} <= high_{i}" for i in range(shape.fenced)]
-    outside += [f"leave_{i} < 0 < arrive_{i}" for i in shape.dipping]
+    outside = [f"not (low_{i} <= end_{i} and end_{i} <= high_{i})" for i in range(shape.fenced)]
+    outside += [f"leave_{i} < 0.0 < arrive_{i}" for i in shape.dipping]
     carry = [f"y_{i} = end_{i}; k_{i} = ahead_{i}" for i in each]
     for i in shape.rising:
         carry += [f"w = memory_{i} * abs(y_{i})", f"if w > floor_{i}: floor_{i} = w"]
@@ -212,9 +215,10 @@ def source(system: System, method: Method, rider: Rider, shape: Shape) -> str:
         record=system.record(),
         carry=block(carry, 2),
         explicit=not method.implicit,
+        misplaced=f"{'not ' * method.implicit}dt * dt * fastest > {_STIFF}",
         exponent=-0.5 / method.order,
         **{"stuck": STUCK, "switch": SWITCH, "outside_": OUTSIDE, "resolution": _RESOLUTION},
-        **{"safety": _SAFETY, "shrink": _SHRINK, "grow": _GROW, "stiff": _STIFF},
+        **{"safety": _SAFETY, "shrink": _SHRINK, "grow": _GROW},
         **{"patience": _PATIENCE, "worthwhile": _WORTHWHILE},
     )
 

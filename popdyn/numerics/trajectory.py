@@ -36,7 +36,6 @@ class Trajectory(ArrayLike):
 
     Attributes:
         outcome: "completed", "blow-up", "boundary", "undefined" or, with `stop=`, "stopped".
-        message: The outcome in words.
         end: The time at which the solution ends.
     """
 
@@ -44,10 +43,13 @@ class Trajectory(ArrayLike):
         self, flow: Flow, steps: Steps, ended: Ended, interval: float | None = None
     ) -> None:
         self._flow, self._steps, self._ended, self._interval = flow, steps, ended, interval
-        self._ends = steps.ends
         self.outcome = ended.outcome
         self.end = ended.t
-        self.message = self._in_words(6)
+
+    @cached_property
+    def message(self) -> str:
+        """The outcome in words."""
+        return self._in_words(6)
 
     @cached_property
     def t(self) -> list[float]:
@@ -113,6 +115,10 @@ class Trajectory(ArrayLike):
 
     def __repr__(self) -> str:
         return f"<Trajectory: {self.message}>"
+
+    @cached_property
+    def _ends(self) -> Numbers:
+        return self._steps.ends
 
     def _in_words(self, digits: int) -> str:
         ended = self._ended

@@ -11,6 +11,7 @@ from popdyn.model.calculus import derivative
 from popdyn.model.parser import parse_expression
 from popdyn.model.printing import to_text
 from popdyn.model.tree import evaluate
+from popdyn.numerics.codegen import function
 
 AT = {"x": 0.7, "y": 1.3, "r": 2.1}
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
@@ -151,6 +152,15 @@ def test_random_formulas_read_print_and_differentiate_as_in_sympy(text):
     assert evaluate(derivative(ours, "x"), AT) == pytest.approx(
         float(theirs.diff("x").subs(AT)), abs=1e-9
     )
+
+
+@settings(seeded, max_examples=500)
+@given(FORMULAS)
+def test_generated_code_computes_what_sympy_does(text):
+    ours, theirs = parse_expression(text, AT), sympy.sympify(text)
+    found = function([ours, derivative(ours, "x")], ["x", "y"], AT)(AT["x"], AT["y"])
+    expected = [float(expr.subs(AT)) for expr in (theirs, theirs.diff("x"))]
+    assert found == pytest.approx(expected, abs=1e-9)
 
 
 @settings(seeded, max_examples=1500)
