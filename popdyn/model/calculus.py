@@ -1,6 +1,7 @@
 """Exact derivatives, and the factors of a rate."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from popdyn.model.tree import (
     ONE,
@@ -56,7 +57,7 @@ def derivatives(roots: Sequence[Expr], name: str) -> list[Expr]:
             case "add" | "neg":
                 return build(expr.op, d)
             case "mul":
-                return add(*(mul(*a[:i], d[i], *a[i + 1 :]) for i in range(len(a))))
+                return add(*[mul(*a[:i], x, *a[i + 1 :]) for i, x in enumerate(d) if x is not ZERO])
             case "div":
                 return div(sub(d[0], mul(expr, d[1])), a[1])
             case "pow":
@@ -78,6 +79,7 @@ def _log_times(raised: Expr) -> Expr:
     return mul(raised, node("ln", pick(ZERO, raised.args[0], raised.args[0], ONE)))
 
 
+@lru_cache(maxsize=64)
 def derivative(root: Expr, name: str) -> Expr:
     return derivatives([root], name)[0]
 
@@ -173,6 +175,7 @@ def zero_factors(root: Expr) -> list[Expr]:
     return found
 
 
+@lru_cache(maxsize=64)
 def _split_sum(expr: Expr) -> list[Expr] | None:
     if expr.op == "add":
         shared = expr.names.intersection(*(term.names for term in expr.args if term is not ZERO))

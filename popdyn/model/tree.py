@@ -99,7 +99,7 @@ _PI = {node("pi"): num(math.pi)}
 def _group(op: str, args: Sequence[Expr]) -> Expr:
     while len(args) > _WIDEST:
         args = [_group(op, args[i : i + _WIDEST]) for i in range(0, len(args), _WIDEST)]
-    return args[0] if len(args) == 1 else node(op, *args)
+    return args[0] if len(args) == 1 else _intern(op, tuple(args))
 
 
 def add(*terms: Expr) -> Expr:
@@ -149,12 +149,13 @@ _BUILDERS: dict[str, Callable[..., Expr]] = {
 
 def build(op: str, args: Sequence[Expr]) -> Expr:
     """An operation with zeros and ones dropped, and computed if all its arguments are numbers."""
-    numbers = [a.number for a in args if a.op == "num"]
-    if len(numbers) == len(args) and op in _OPERATIONS:
+    for arg in args:
+        if arg.op != "num":
+            break
+    else:
         try:
-            value = _OPERATIONS[op](*numbers)
-            if math.isfinite(value):
-                return num(value)
+            if op in _OPERATIONS and math.isfinite(x := _OPERATIONS[op](*[a.number for a in args])):
+                return num(x)
         except UNDEFINED:
             pass
     return _BUILDERS[op](*args) if op in _BUILDERS else node(op, *args)
@@ -180,7 +181,7 @@ def fold_all(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list
     roots = list(roots)
     done: dict[Expr, T] = {}
     for expr in walk(*roots):
-        done[expr] = visit(expr, [done[a] for a in expr.args])
+        done[expr] = visit(expr, [done[a] for a in expr.args] if expr.args else [])
     return [done[root] for root in roots]
 
 

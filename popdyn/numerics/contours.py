@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 from popdyn.model.calculus import derivative, zero_factors
@@ -67,6 +68,7 @@ def joined(links: dict[T, list[T]]) -> Iterator[list[T]]:
             yield curve
 
 
+@lru_cache(maxsize=16)
 def _lifted(expr: Expr) -> tuple[Expr, dict[str, float]]:
     """With names for its numbers, so that the same shape with other numbers compiles nothing."""
     powers = {e.args[1] for e in walk(expr) if e.op == "pow"}
@@ -172,8 +174,15 @@ def zero_curves(
     expr: Expr, names: Sequence[str], values: Mapping[str, float], across: Range, up: Range
 ) -> list[Curve]:
     """Each factor is traced by itself, so that curves which cross stay whole."""
+    curves = _traced(substitute(expr, values), tuple(names), (*across,), (*up,))
+    return [list(curve) for curve in curves]
+
+
+@lru_cache(maxsize=16)
+def _traced(expr: Expr, names: tuple[str, ...], across: Range, up: Range) -> list[Curve]:
+    """Kept, because a slider often leaves one of two nullclines as it is."""
     curves: list[Curve] = []
-    for written in zero_factors(substitute(expr, values)):
+    for written in zero_factors(expr):
         factor = without_fractions(written)
         slopes = [derivative(factor, name) for name in names]
         if not any(slope.names for slope in slopes):

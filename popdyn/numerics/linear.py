@@ -120,6 +120,10 @@ def orthonormal(vectors: Matrix, dependent: float = 0.0) -> tuple[list[list[floa
 
 def null_space(matrix: Matrix, tolerance: float = 1e-7) -> list[list[float]]:
     """Unit vectors at right angles to each other and to every row."""
+    if len(matrix) == len(matrix[0]) == 2:
+        (a, b), (c, d) = matrix
+        if abs(a * d - b * c) > 2 * tolerance * math.hypot(a, b) * math.hypot(c, d) > 1e-290:
+            return []
     rows, _ = orthonormal(matrix, tolerance)
     if len(rows) == len(matrix[0]):
         return []

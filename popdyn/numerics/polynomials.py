@@ -1,7 +1,6 @@
 """Polynomials with whole coefficients, as a mapping from exponents to coefficient."""
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from operator import add, sub
@@ -14,6 +13,7 @@ Poly = dict[tuple[int, ...], int]
 HIGHEST_DEGREE = 64
 # A product of more pairs of terms than this would take too long to be worth its exactness.
 _MOST_PAIRS = 40_000
+_ONE = Fraction(1)
 
 
 class Intractable(Exception):
@@ -31,6 +31,7 @@ def fraction(value: float) -> Fraction:
     return guess if abs(guess - value) <= 4 * math.ulp(value) else Fraction(repr(value))
 
 
+@lru_cache(maxsize=64)
 def variable(index: int, count: int, power: int = 1) -> Poly:
     return {tuple(power * (i == index) for i in range(count)): 1}
 
@@ -67,7 +68,7 @@ def is_constant(p: Poly) -> bool:
 
 
 def degree(p: Poly, v: int) -> int:
-    return max((term[v] for term in p), default=0)
+    return max([term[v] for term in p]) if p else 0
 
 
 def split(p: Poly, v: int) -> tuple[Poly, Poly]:
@@ -133,10 +134,12 @@ def _sum(a: Ratio, b: Ratio) -> Ratio:
 
 
 def _product(a: Ratio, b: Ratio) -> Ratio:
-    return Ratio(a.scale * b.scale, multiply(a.above, b.above), a.below + b.below)
+    scale = b.scale if a.scale is _ONE else a.scale if b.scale is _ONE else a.scale * b.scale
+    return Ratio(scale, multiply(a.above, b.above), a.below + b.below)
 
 
-def as_ratio(root: Expr, names: Sequence[str]) -> Ratio:
+@lru_cache(maxsize=32)
+def as_ratio(root: Expr, names: tuple[str, ...]) -> Ratio:
     """An expression in `names` and numbers, exactly. Raises `Intractable` if it is no ratio."""
     one = variable(0, len(names), 0)
 
@@ -153,9 +156,9 @@ def as_ratio(root: Expr, names: Sequence[str]) -> Ratio:
             case "num":
                 return Ratio(fraction(expr.number), one, [])
             case "name":
-                return Ratio(Fraction(1), variable(names.index(expr.name), len(names)), [])
+                return Ratio(_ONE, variable(names.index(expr.name), len(names)), [])
             case "neg":
-                return args[0]._replace(scale=-args[0].scale)
+                return Ratio(-args[0].scale, args[0].above, args[0].below)
             case "div":
                 return _product(args[0], inverse(args[1]))
             case "pow" if expr.args[1].op == "num" and expr.args[1].number.is_integer():

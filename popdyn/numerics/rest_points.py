@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice, product
 from operator import eq
 
@@ -47,6 +48,16 @@ def smooth_pieces(equations: list[Expr]) -> Iterator[list[Expr]]:
     kink = kinks[0]
     for side in (kink.args[0], neg(kink.args[0])) if kink.op == "abs" else kink.args:
         yield from smooth_pieces([replace(e, {kink: side}) for e in equations])
+
+
+@lru_cache(maxsize=32)
+def _solved(
+    equations: tuple[Expr, ...], names: tuple[str, ...], sizes: tuple[float, ...]
+) -> list[tuple[list[list[float]], bool]]:
+    """Kept, because a slider leaves many cases as they are."""
+    ratios = [as_ratio(e, names) for e in equations]
+    above = [ratio.above for ratio in ratios if ratio.scale]
+    return solutions(above, [factor for ratio in ratios for factor in ratio.below], sizes)
 
 
 @dataclass
@@ -110,12 +121,9 @@ class RestPoints:
                 self._search(equations, usual, absent)
 
     def _solve_exactly(self, equations: list[Expr], usual: Point, absent: Point) -> None:
-        names = list(usual)
+        names = tuple(usual)
         for piece in smooth_pieces(equations):
-            ratios = [as_ratio(e, names) for e in piece]
-            above = [ratio.above for ratio in ratios if ratio.scale]
-            below = [factor for ratio in ratios for factor in ratio.below]
-            for points, loose in solutions(above, below, list(usual.values())):
+            for points, loose in _solved(tuple(piece), names, tuple(usual.values())):
                 sample: list[float] = []
                 for x in sorted(points, key=lambda x: (min(x) < 0, 0 in x)):
                     # One sample will do, with the other sheets above the same free value.

@@ -17,7 +17,7 @@ Bounded = tuple[float, float]
 def _passed_on(expr: Expr, args: list[Bounded], value: float) -> float:
     if expr.op in ("min", "max"):
         return max(error - abs(given - value) for given, error in args)
-    if expr.op in ("neg", "abs"):
+    if expr.op == "abs":
         return args[0][1]
     if expr.op == "pick":
         return args[2 if args[0][0] < args[1][0] else 3][1]
@@ -47,13 +47,18 @@ def bounded(roots: Sequence[Expr], values: Mapping[str, float]) -> list[Bounded]
             continue
         if op == "name":
             value = values[expr.name]
+        elif op == "neg":
+            value, error = done[expr.args[0]]
+            value = -value
         elif op == "add":
             value = 0.0
-            for given, passed in map(done.__getitem__, expr.args):
+            for arg in expr.args:
+                given, passed = done[arg]
                 value, error = value + given, error + passed
         elif op == "mul":
             value = 1.0
-            for given, passed in map(done.__getitem__, expr.args):
+            for arg in expr.args:
+                given, passed = done[arg]
                 value, error = value * given, error * abs(given) + abs(value) * passed
         else:
             args = [done[arg] for arg in expr.args]

@@ -6,6 +6,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from popdyn.model.model import Model
@@ -40,6 +41,15 @@ def key_of(model: Model, *details: object, without: Sequence[str] = (), start: b
     return re.sub(r"(?<=\d)\.0\b", "", text)  # a browser hands 1.0 back as 1
 
 
+def _with_values(model: Model, *values: tuple[str, float]) -> Model:
+    known = model._parameter_names
+    return model.set({name: x for name, x in values if name in known})
+
+
+def _with_start(model: Model, *start: tuple[str, float]) -> Model:
+    return with_start(model.start_at({n: x for n, x in start if n in model.variables}))
+
+
 class Stage:
     """Holds the reader's settings, and the results worth keeping between drawings.
 
@@ -67,6 +77,9 @@ class Stage:
         self.stored = dict(stored or {})
         self._kept: dict[object, Any] = {}
         self._parts: dict[object, tuple[object, Scene]] = {}
+        # A drawing asks for the same few models many times over.
+        self._with_values = lru_cache(maxsize=16)(_with_values)
+        self._with_start = lru_cache(maxsize=16)(_with_start)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -74,13 +87,12 @@ class Stage:
 
     def model(self, model: Model) -> Model:
         """The model with the reader's values."""
-        known = model._parameter_names
-        return model.set({name: x for name, x in self.values.items() if name in known})
+        return self._with_values(model, *self.values.items())
 
     def started(self, model: Model, start: Mapping[str, float] | None = None) -> Model:
         """The model at one of the starts, by default the active one."""
         start = self.starts[self.active] if start is None else start
-        return with_start(model.start_at({n: x for n, x in start.items() if n in model.variables}))
+        return self._with_start(model, *start.items())
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
         found: T = self._kept.pop(key) if key in self._kept else compute()

@@ -59,27 +59,30 @@ function dot(context: Context, mark: DotMark, theme: Theme): void {
 }
 
 function text(context: Context, mark: TextMark, theme: Theme): void {
-  context.save();
-  context.translate(mark.x, mark.y);
-  if (mark.upright) context.rotate(-Math.PI / 2);
-  context.font = `${mark.size}px ${theme.font}`;
+  const [x, y] = mark.upright ? [-mark.y, mark.x] : [mark.x, mark.y];
+  const baseline = y + 0.34 * mark.size;
   context.textAlign = mark.align ?? "center";
-  const baseline = 0.34 * mark.size;
+  if (mark.upright) context.transform(0, -1, 1, 0, 0, 0);
   if (mark.halo) {
     context.strokeStyle = theme.color("paper");
     context.lineWidth = 3;
     context.setLineDash([]);
-    context.strokeText(mark.text, 0, baseline);
+    context.strokeText(mark.text, x, baseline);
   }
-  context.fillText(mark.text, 0, baseline);
-  context.restore();
+  context.fillText(mark.text, x, baseline);
+  if (mark.upright) context.transform(0, 1, -1, 0, 0, 0);
 }
 
 export function paint(context: Context, scene: Scene, theme: Theme): void {
   context.lineJoin = "round";
+  let size: number | undefined;
   for (const mark of scene.marks) {
     context.fillStyle = context.strokeStyle = theme.color(mark.color);
     context.globalAlpha = mark.opacity ?? 1;
+    if (mark.type === "text" && mark.size !== size) {
+      size = mark.size;
+      context.font = `${size}px ${theme.font}`;
+    }
     if (mark.type === "path") path(context, mark);
     else if (mark.type === "dot") dot(context, mark, theme);
     else text(context, mark, theme);
