@@ -15,6 +15,19 @@ def period_of(widget):
     return frame(widget)["readouts"][0]
 
 
+def lesson_with(visit, script, **options):
+    """The lesson, whose worker runs `script` first."""
+    page = visit("manual/lab/", **options)
+    page.context.route(
+        "**/worker.*.js",
+        lambda route: route.fulfill(
+            body=script + route.fetch().text(), content_type="text/javascript"
+        ),
+    )
+    page.goto(page.url.replace("manual/lab/", LESSON))
+    return page
+
+
 def test_a_slider_changes_the_picture_and_the_numbers_match_cpython(visit, host):
     page = visit(LESSON, device_scale_factor=2)
     widget = wake(page)
@@ -179,6 +192,33 @@ def test_it_works_where_generated_script_is_forbidden(visit, host):
     assert page.workers[0].evaluate(later) == "refused"
 
 
+@pytest.mark.parametrize("broken", [False, True])
+def test_warming_up_leaves_the_widget_as_it_was(visit, broken):
+    held = """const later = setTimeout;
+    self.setTimeout = (step, wait, python) => {
+        if (!python) return later(step, wait);
+        Object.assign(self, {step, python});
+    };"""
+    every_step = """code => {
+        python.runPython(code);
+        for (let count = 0; ; count++) {
+            const step = self.step;
+            if (!step) return count;
+            self.step = undefined;
+            step(python);
+        }
+    }"""
+    page = lesson_with(visit, held)
+    widget = wake(page)
+    before = picture(widget)
+    code = "import popdyn.scenes.warm_up as it; it.draw = None" if broken else ""
+    worker = next(worker for worker in page.workers if worker.evaluate("!!self.python"))
+    assert (worker.evaluate(every_step, code) > 100) != broken
+    widget.get_by_role("button", name="Reset").click()
+    assert picture(widget) == before
+    assert ["Warming up failed" in line for line in page.complaints] == [True] * broken
+
+
 def test_the_snapshot_suits_an_engine_and_a_language_other_than_nodes(visit):
     """Without WebAssembly's garbage collection, Python must call C functions in another way."""
     older = """WebAssembly.Module = new Proxy(WebAssembly.Module, {construct(Module, [bytes]) {
@@ -187,14 +227,7 @@ def test_the_snapshot_suits_an_engine_and_a_language_other_than_nodes(visit):
         throw new WebAssembly.CompileError();
     }});"""
     usual = frame(wake(visit(LESSON)))
-    page = visit("manual/lab/", locale="sr-Cyrl-RS", timezone_id="Asia/Kathmandu")
-    page.context.route(
-        "**/worker.*.js",
-        lambda route: route.fulfill(
-            body=older + route.fetch().text(), content_type="text/javascript"
-        ),
-    )
-    page.goto(page.url.replace("manual/lab/", LESSON))
+    page = lesson_with(visit, older, locale="sr-Cyrl-RS", timezone_id="Asia/Kathmandu")
     assert frame(wake(page)) == usual
     assert any(worker.evaluate("self.refused") for worker in page.workers)
 

@@ -6,6 +6,8 @@ import { FIRST_FILES, type Job, type Report } from "./types.ts";
 const report = (message: Report) => postMessage(message);
 const download = fetch.bind(self);
 const installed = new Set<string>();
+// After so many milliseconds without a job, the worker has time to warm up.
+const IDLE = 250;
 
 /** Start fetching some files, reporting their progress together. */
 function fetchAll(names: string[], fail: (error: Error) => void): Promise<Response>[] {
@@ -120,7 +122,21 @@ navigator.locks?.request(self.name, () => {
 
 started.catch((error) => report({ failure: describe(error) }));
 
+let warming: Iterator<undefined> | undefined;
+let idle: number | undefined;
+
+/** A failure here must not end the worker: a reader's own code may have changed anything. */
+function warmUp(python: PyodideInterface): void {
+  try {
+    warming ??= python.pyimport("popdyn.scenes.warm_up").warm_up();
+    if (!warming?.next().done) idle = self.setTimeout(warmUp, 0, python);
+  } catch (error) {
+    console.error(`Warming up failed: ${describe(error)}`);
+  }
+}
+
 self.onmessage = async ({ data: job }: MessageEvent<Job>) => {
+  clearTimeout(idle);
   try {
     const { python, handle } = await started.catch(() => new Promise<never>(() => {}));
     const lacking = job.needs.filter((name) => !installed.has(name));
@@ -129,6 +145,7 @@ self.onmessage = async ({ data: job }: MessageEvent<Job>) => {
       await install(python, lacking[i] ?? "", (await response).arrayBuffer());
     }
     report({ reply: handle(job.request) });
+    idle = self.setTimeout(warmUp, IDLE, python);
   } catch (error) {
     report({ failure: describe(error) });
   }
