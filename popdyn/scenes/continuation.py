@@ -149,6 +149,20 @@ def _special_points(scene: Scene, points: Sequence[tuple[str, Point]]) -> None:
         named += [] if silent else [(kind, at)]
 
 
+def _branches(scene: Scene, marks: Sequence[Any], color: str) -> None:
+    named = False
+    for kind, stable, points in marks:
+        if kind not in ("note", "point"):
+            curve = [point or (math.nan, math.nan) for point in points]
+            label = "cycle" if kind == "cycle" and not named and any(y for _, y in curve) else ""
+            shade = "purple" if kind == "cycle" else color
+            scene.lines(
+                [curve], shade, dashed=not stable, width=2.6 if stable else 1.5, label=label
+            )
+            named |= bool(label)
+    _special_points(scene, [(detail, at[0]) for kind, detail, at in marks if kind == "point"])
+
+
 def draw_bifurcation_plot(view: View, stage: Stage) -> Scene:
     model, options = stage.model(view._model), view._options
     vary, show = options["vary"], options["show"]
@@ -170,19 +184,15 @@ def draw_bifurcation_plot(view: View, stage: Stage) -> Scene:
         axis_of(model, show, up),
         title=options.get("title", ""),
     )
-    named = False
-    for kind, detail, points in marks:
+    for kind, detail, _ in marks:
         if kind == "note":
             stage.note(detail)
-        elif kind != "point":
-            curve = [point or (math.nan, math.nan) for point in points]
-            color = "purple" if kind == "cycle" else color_of(model, show)
-            label = "cycle" if kind == "cycle" and not named and any(y for _, y in curve) else ""
-            scene.lines(
-                [curve], color, dashed=not detail, width=2.6 if detail else 1.5, label=label
-            )
-            named |= bool(label)
-    _special_points(scene, [(detail, at[0]) for kind, detail, at in marks if kind == "point"])
+    stage.reuse(
+        scene,
+        (view, "branches"),
+        (key, len(marks)),
+        lambda part: _branches(part, marks, color_of(model, show)),
+    )
     if options["sweep"] is not None:
         _sweep(scene, stage, stage.started(model), options)
     else:
