@@ -219,6 +219,12 @@ def test_warming_up_leaves_the_widget_as_it_was(visit, broken):
     assert ["Warming up failed" in line for line in page.complaints] == [True] * broken
 
 
+def test_a_browser_without_from_base64_draws_the_same(visit):
+    older, newer = (visit(LESSON, script) for script in ("delete Uint8Array.fromBase64", ""))
+    assert older.evaluate("Uint8Array.fromBase64") is None
+    assert picture(wake(older)) == picture(wake(newer))
+
+
 def test_the_snapshot_suits_an_engine_and_a_language_other_than_nodes(visit):
     """Without WebAssembly's garbage collection, Python must call C functions in another way."""
     older = """WebAssembly.Module = new Proxy(WebAssembly.Module, {construct(Module, [bytes]) {

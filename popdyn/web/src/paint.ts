@@ -19,12 +19,20 @@ export function themeOf(element: Element): Theme {
   return { color, font: style.fontFamily };
 }
 
-/** A mark's lines, each as x, y, x, y, ... They come as Base64 of floats, each after its length. */
-export function linesOf(mark: PathMark): Float64Array[] {
-  const text = atob(mark.paths);
+/** Older browsers lack `fromBase64`, which is far quicker. */
+function bytesOf(base64: string): Uint8Array {
+  const { fromBase64 } = Uint8Array as { fromBase64?(text: string): Uint8Array };
+  if (fromBase64) return fromBase64(base64);
+  const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  const numbers = new Float64Array(bytes.buffer);
+  return bytes;
+}
+
+/** A mark's lines, each as x, y, x, y, ... They come as Base64 of floats, each after its length. */
+export function linesOf(mark: PathMark): Float64Array[] {
+  const bytes = bytesOf(mark.paths);
+  const numbers = new Float64Array(bytes.buffer, 0, bytes.length / 8);
   const lines = [];
   for (let i = 0; i < numbers.length; i += 1 + (numbers[i] ?? 0))
     lines.push(numbers.subarray(i + 1, i + 1 + (numbers[i] ?? 0)));
