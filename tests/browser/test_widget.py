@@ -133,6 +133,15 @@ def test_jumps_within_a_page_leave_its_widgets_as_they_were(visit):
     assert frame(widget)["sliders"]["r"] == 1.3
 
 
+def test_scrolling_while_the_page_starts_keeps_its_place(visit):
+    early = """addEventListener('DOMContentLoaded', () => {
+        document.querySelector('popdyn-widget').scrollIntoView();
+    })"""
+    page = visit("lessons/two-sexes/", early)
+    page.locator("popdyn-widget[data-state=ready]").first.wait_for()
+    assert abs(page.locator("popdyn-widget").first.bounding_box()["y"]) < 200
+
+
 def test_without_scripts_the_figure_and_its_numbers_show(visit):
     widget = visit(LESSON, java_script_enabled=False).locator("popdyn-widget")
     expect(widget.locator("svg").first).to_be_visible()

@@ -67,21 +67,6 @@ export function keepPageOnJumps(): void {
   addEventListener("DOMContentLoaded", () => material.location$?.subscribe(() => left.abort()));
 }
 
-/**
- * Material restyles the whole page several times as it starts, which is slow with many formulas.
- * Until it has finished, the browser may skip what is far down. That would upset a jump to there.
- */
-export function shortenPageWhileStarting(): void {
-  const [arrival] = performance.getEntriesByType("navigation") as PerformanceNavigationTiming[];
-  if (location.hash || arrival?.type !== "navigate") return;
-  const { dataset } = document.documentElement;
-  dataset.starting = "";
-  // One frame first, in which a widget that is in view sends for Python.
-  addEventListener("DOMContentLoaded", () =>
-    requestAnimationFrame(() => setTimeout(() => delete dataset.starting, 100)),
-  );
-}
-
 /** What Material leaves out for screen readers and keyboards. */
 export function labelMaterial(): void {
   document.querySelector(".md-search")?.setAttribute("aria-label", "Search");

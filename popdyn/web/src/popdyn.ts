@@ -1,12 +1,6 @@
 // The script that every page loads.
 import { Lab } from "./lab/lab.ts";
-import {
-  answerMaterial,
-  keepPageOnJumps,
-  labelMaterial,
-  onEachPage,
-  shortenPageWhileStarting,
-} from "./navigation.ts";
+import { answerMaterial, keepPageOnJumps, labelMaterial, onEachPage } from "./navigation.ts";
 import { keepThisPage, saveCourse } from "./offline.ts";
 import { python } from "./python.ts";
 import { Question } from "./question.ts";
@@ -15,7 +9,6 @@ import { Widget } from "./widget.ts";
 if (document.currentScript?.hasAttribute("data-widgets")) python.warmUp();
 answerMaterial();
 keepPageOnJumps();
-shortenPageWhileStarting();
 customElements.define("popdyn-widget", Widget);
 customElements.define("popdyn-question", Question);
 customElements.define("popdyn-lab", Lab);
