@@ -10,6 +10,7 @@ _GREEK_NAMES = (
 GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", strict=True))
 
 _SUBSCRIPTS = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True))
+_UNDERSCORED, _NUMBERED = re.compile(r"([^_]+)_([^_]+)"), re.compile(r"([^_0-9]+)([0-9]+)")
 
 # A longer word is a name in its own right, not a product.
 _LONGEST_PRODUCT = 40
@@ -32,7 +33,7 @@ def splittings(word: str, known: Collection[str], last: Collection[str] = ()) ->
 
 def stem_and_subscript(name: str) -> tuple[str, str]:
     """("beta", "x") for beta_x, ("P", "0") for P0."""
-    match = re.fullmatch(r"([^_]+)_([^_]+)", name) or re.fullmatch(r"([^_0-9]+)([0-9]+)", name)
+    match = _UNDERSCORED.fullmatch(name) or _NUMBERED.fullmatch(name)
     return (match[1], match[2]) if match else (name, "")
 
 

@@ -42,13 +42,15 @@ def _started(*whole: Path) -> Path:
     """A folder with Python's memory once it has started, and the archives less what that holds."""
 
     def make(folder: Path) -> None:
-        files = script("snapshot.ts", *whole, folder / "memory.bin", given=json.dumps(_START))
+        files = script("snapshot.ts", *whole, given=json.dumps(_START))
         held = {file.partition(".zip/")[2] for file in files.split()}
         for path in whole:
             with ZipFile(path) as source, ZipFile(folder / path.name, "w") as rest:
                 for entry in source.infolist():
                     if entry.filename not in held:
                         rest.writestr(entry, source.read(entry), compresslevel=9)
+        shipped = (folder / name for name in ("memory.bin", *(path.name for path in whole)))
+        script("snapshot.ts", *whole, *shipped, given=json.dumps(_START))
 
     key = [*(path.parent.name for path in whole), json.dumps(_START)]
     return cached(f"started-{digest([*key, digest_of([WEB / 'build' / 'snapshot.ts'])])}", make)

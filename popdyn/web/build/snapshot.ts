@@ -1,5 +1,5 @@
-// Starts Python with our first imports, and writes its memory in the form that src/snapshot.ts
-// reads. Prints the files of the modules that it holds.
+// Starts Python with our first imports, and prints the files of the modules that it holds. Given
+// also a file and the archives less those modules, it writes its memory for src/snapshot.ts.
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -15,27 +15,30 @@ interface Emscripten {
   _free(address: number): void;
 }
 
-const [packages = "", stdlib = "", ours = "", out = ""] = process.argv.slice(2);
+const [packages = "", stdlib = "", ours = "", out, ...shipped] = process.argv.slice(2);
 const load = (name: string) => import(pathToFileURL(join(packages, "pyodide", name)).href);
 const { loadPyodide }: typeof import("pyodide") = await load("pyodide.mjs");
 const { default: create } = await load("pyodide.asm.mjs");
 
-// What most widgets need, kept out of the collector's way. A browser gets the archives without
-// these modules, so it must list them anew.
+// What most widgets need.
 const IMPORTS = `
-import gc, random, sys
+import gc, importlib.machinery, random, sys
 sys.path.append("/lib/popdyn.zip")
 import popdyn.scenes.requests, popdyn.scenes.portrait, popdyn.scenes.series
 popdyn.Model("x' = r x(1 - x); r = 1; x(0) = 0.5")
 popdyn.numerics.javascript.translate("def f(x): return x")
 random.seed(0)
+" ".join(getattr(module, "__file__", None) or "" for module in sys.modules.values())`;
+
+// List the shipped archives, which spares each browser that, and leave the collector little to do.
+const SETTLE = `
+sys.path.remove("")
 for finder in filter(None, sys.path_importer_cache.values()):
     finder.invalidate_caches()
-sys.path.remove("")
+importlib.machinery.PathFinder.find_spec("absent")
 gc.collect()
 gc.freeze()
-gc.set_threshold(20_000)
-" ".join(getattr(module, "__file__", None) or "" for module in sys.modules.values())`;
+gc.set_threshold(20_000)`;
 
 /** Freed blocks hold litter that would not compress, so each is taken and wiped. */
 function wipeFreed(module: Emscripten): void {
@@ -66,6 +69,23 @@ function runs(module: Emscripten, before: Uint32Array): [number, number][] {
   return [...found, [module._emscripten_stack_get_base() / 4, module._sbrk(0) / 4]];
 }
 
+function writeMemory(file: string): void {
+  const places: string = python.runPython("' '.join(p for p in sys.path if p.endswith('.zip'))");
+  for (const [i, place] of places.split(" ").entries())
+    python.FS.writeFile(place, readFileSync(shipped[i] ?? ""));
+  python.runPython(SETTLE);
+  wipeFreed(module);
+  if (module.HEAPU32.length > before.length) throw new Error("The memory has outgrown a new one.");
+
+  const references = JSON.stringify(module.API.serializeHiwireState());
+  const text = Buffer.from(references.padEnd(4 * Math.ceil(references.length / 4)));
+  const parts = [Uint32Array.of(text.length / 4), text];
+  for (const [first, end] of runs(module, before))
+    parts.push(Uint32Array.of(first, end - first), module.HEAPU32.slice(first, end));
+  const bytes = parts.map((part) => new Uint8Array(part.buffer, part.byteOffset, part.byteLength));
+  writeFileSync(file, gzipSync(Buffer.concat(bytes), { level: 9 }));
+}
+
 // The same package then gives the same file, which readers need not fetch again.
 Date.now = performance.now = () => 0;
 
@@ -85,15 +105,5 @@ const python = await loadPyodide({
   },
 });
 python.FS.writeFile("/lib/popdyn.zip", readFileSync(ours));
-const files: string = python.runPython(IMPORTS);
-wipeFreed(module);
-if (module.HEAPU32.length > before.length) throw new Error("The memory has outgrown a new one.");
-
-const references = JSON.stringify(module.API.serializeHiwireState());
-const text = Buffer.from(references.padEnd(4 * Math.ceil(references.length / 4)));
-const parts = [Uint32Array.of(text.length / 4), text];
-for (const [first, end] of runs(module, before))
-  parts.push(Uint32Array.of(first, end - first), module.HEAPU32.slice(first, end));
-const bytes = parts.map((part) => new Uint8Array(part.buffer, part.byteOffset, part.byteLength));
-writeFileSync(out, gzipSync(Buffer.concat(bytes), { level: 9 }));
-process.stdout.write(files);
+process.stdout.write(python.runPython(IMPORTS));
+if (out) writeMemory(out);
