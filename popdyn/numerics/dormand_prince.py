@@ -23,25 +23,25 @@ _BULGE = (
     -1453857185 / 822651844,
     69997945 / 29380423,
 )
+_SLOPES = ("k", "k1", "k2", "k3", "k4", "k5", "ahead")
+
+
+def _combined(weights: tuple[float, ...], i: int) -> str:
+    return f"dt * ({weighted(weights, [f'{stem}_{i}' for stem in _SLOPES])})"
 
 
 def _lines(system: System) -> list[str]:
     each = system.each
-    slopes = ["k", "k1", "k2", "k3", "k4", "k5", "ahead"]
-
-    def combined(weights: tuple[float, ...], i: int) -> str:
-        return f"dt * ({weighted(weights, [f'{stem}_{i}' for stem in slopes])})"
-
     lines = []
-    for node, weights, slope in zip(_NODES, _STAGES, slopes[1:], strict=True):
+    for node, weights, slope in zip(_NODES, _STAGES, _SLOPES[1:], strict=True):
         point = "end" if slope == "ahead" else "z"
-        lines += [f"{point}_{i} = y_{i} + {combined(weights, i)}" for i in each]
+        lines += [f"{point}_{i} = y_{i} + {_combined(weights, i)}" for i in each]
         lines += system.evaluate(system.rates, system.vector(slope), point, f"t + {node!r} * dt")
     lines += system.sizes()
     for i in each:
         lines += [
-            f"slip_{i} = {combined(_ERROR, i)} / size_{i}",
-            f"leave_{i} = k_{i}; arrive_{i} = ahead_{i}; bulge_{i} = {combined(_BULGE, i)}",
+            f"slip_{i} = {_combined(_ERROR, i)} / size_{i}",
+            f"leave_{i} = k_{i}; arrive_{i} = ahead_{i}",
         ]
     # The last two stages are at the same time, so they measure how steeply the rates vary.
     steepness = [
@@ -52,4 +52,4 @@ def _lines(system: System) -> list[str]:
     return lines + now_and_then([*steepness, f"fastest = ({pull}) / ({gap} + 1e-300)"])
 
 
-DORMAND_PRINCE = Method(_lines, order=5, implicit=False)
+DORMAND_PRINCE = Method(_lines, lambda i: _combined(_BULGE, i), order=5, implicit=False)

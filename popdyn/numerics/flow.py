@@ -200,12 +200,16 @@ class Flow:
             raise self.diagnose(solver.t, solver.y, solver.slope, solver.h) from None
 
     def batches(
-        self, solver: Solver, until: float, count: int, rider: Rider = RECORD
+        self, solver: Solver, until: float, count: int, rider: Rider = RECORD, first: int = 0
     ) -> Iterator[Numbers]:
-        """Like `steps`, but gives what a rider writes out in each run of up to `count` steps."""
+        """Like `steps`, but gives what a rider writes out in each run of up to `count` steps.
+
+        The `first` run may have a count of its own.
+        """
         try:
             while solver.t < until:
-                yield solver.advance(until, count, rider)
+                yield solver.advance(until, first or count, rider)
+                first = 0
                 if solver.outside and (ended := self.end_within(solver.outside)):
                     raise ended
         except Stuck:

@@ -22,7 +22,8 @@ from popdyn.numerics.window import fitted_duration
 
 # Averages forgive small errors, so the tolerance is looser than for a trajectory.
 _TOLERANCE = 1e-6
-_BATCH = 2000
+# After a short first batch a browser has seen all of the loop run, and compiles it better.
+_FIRST_BATCH, _BATCH = 40, 2000
 # A record is made each time t has grown by this factor.
 _SPACING = 1.004
 # With no end time, a run stops when the error is below this share of the first exponent that is
@@ -87,13 +88,14 @@ class _Orthonormalize(Rider):
                     lines.append(f"end_{a} -= w * end_{b}; ahead_{a} -= w * ahead_{b}")
             lines.append(f"w = 1 / sqrt({dot(j, j)})")
             lines += [f"end_{a} *= w; ahead_{a} *= w" for a in places(j)]
-            lines.append(f"w = -ln(w); {sums[j]} += w; end_{last} -= w")
-            lines.append("if abs(w) > most: most = abs(w)")
+            lines.append(f"w = -ln(w); {sums[j]} += w; end_{last} -= w; w = abs(w)")
+            lines.append("if w > most: most = w")
         return [
             *lines,
             f"{sums[-1]} += end_{last}; end_{last} = 0.0",
             # An implicit step may shrink a vector by more than the tolerance can see.
-            "if h * most > 5 * dt: h = 5 * dt / most",
+            "w = 5 * dt / most",
+            "if h > w: h = w",
             f"if t1 >= {due} or t1 == until:",
             f"    {due} = {_SPACING} * t1; out += {listed(['t1', *sums])}",
         ]
@@ -121,7 +123,9 @@ def stretching(model: Model, until: float) -> Iterator[tuple[int, list[Record]]]
     solver = flow.extended(extra, [*flow.start, *vectors, 0.0], scales, _TOLERANCE)
     solver.longest, solver.tallies = until / 200, [*[0.0] * n, *(1 / size for size in sizes), 0.0]
     try:
-        for found in flow.batches(solver, until, _BATCH, _Orthonormalize(dimension=n)):
+        for found in flow.batches(
+            solver, until, _BATCH, _Orthonormalize(dimension=n), _FIRST_BATCH
+        ):
             if math.isnan(sum(solver.tallies)):
                 raise ArithmeticError
             yield solver.count, [(t, sums) for t, *sums in rows_of(found, n + 1)]

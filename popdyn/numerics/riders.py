@@ -36,6 +36,7 @@ class Rises(Rider):
             *system.evaluate(self.exprs, ["after"], "end", "t1"),
             "if tally_0 < 0 <= after:",
             "    a = side = 0.0; b = 1.0; ga = tally_0; gb = after",
+            f"    {system.bulges}",
             "    for _ in range(100):",
             *(f"        {line}" for line in search),
             f"    out += {listed(['t + s * dt', *system.vector('u')])}",

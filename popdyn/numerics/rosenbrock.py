@@ -128,11 +128,11 @@ def _lines(system: System) -> list[str]:
     lines += system.sizes()
     for i in each:
         lines += [
-            f"slip_{i} = s5_{i} / size_{i}; w = {mixed(_QUADRATIC, i)}; bulge_{i} = 0.0",
+            f"slip_{i} = s5_{i} / size_{i}; w = {mixed(_QUADRATIC, i)}",
             f"leave_{i} = (end_{i} - y_{i} + w) / dt",
             f"arrive_{i} = (end_{i} - y_{i} - w - ({mixed(_CUBIC, i)})) / dt",
         ]
     return lines
 
 
-RODAS = Method(_lines, order=4, implicit=True)
+RODAS = Method(_lines, lambda _: "0.0", order=4, implicit=True)

@@ -2,8 +2,9 @@
 
 In it a vector is a family of numbers with one stem, such as y_0, y_1. A method's lines try one step
 of length dt from (t, y), where the rates are k. They leave the new point in `end` and the rates
-there in `ahead`; the interpolant in `leave`, `arrive` and `bulge`; each error, over its size, in
-`slip`; and, now and then, the square of the largest eigenvalue in `fastest`.
+there in `ahead`; the interpolant's slopes in `leave` and `arrive`; each error, over its size, in
+`slip`; and, now and then, the square of the largest eigenvalue in `fastest`. The interpolant's
+`bulge` is computed only for the steps that need it.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,9 +38,16 @@ _WORTHWHILE = 40
 class System:
     """Writes lines about some equations, whose other names are the `constants`."""
 
-    def __init__(self, rates: Sequence[Expr], names: Sequence[str], constants: Sequence[str]):
+    def __init__(
+        self,
+        rates: Sequence[Expr],
+        names: Sequence[str],
+        constants: Sequence[str],
+        method: "Method",
+    ) -> None:
         self.rates, self.names, self.constants = rates, names, constants
         self.each = range(len(names))
+        self.bulges = "; ".join(f"bulge_{i} = {method.bulge(i)}" for i in self.each)
 
     def vector(self, stem: str) -> list[str]:
         return [f"{stem}_{i}" for i in self.each]
@@ -60,7 +68,8 @@ class System:
     def record(self) -> str:
         """The line that writes out a `Step`."""
         stems = ("y", "end", "leave", "arrive", "bulge")
-        return f"out += {listed(['t', 't1', *(x for stem in stems for x in self.vector(stem))])}"
+        numbers = ["t", "t1", *(x for stem in stems for x in self.vector(stem))]
+        return "; ".join(filter(None, [self.bulges, f"out += {listed(numbers)}"]))
 
 
 def now_and_then(lines: Sequence[str]) -> list[str]:
@@ -70,6 +79,7 @@ def now_and_then(lines: Sequence[str]) -> list[str]:
 
 class Method(NamedTuple):
     lines: Callable[[System], list[str]]
+    bulge: Callable[[int], str]
     # The power of the step to which the error estimate is proportional.
     order: int
     implicit: bool
@@ -99,6 +109,7 @@ class Shape(NamedTuple):
 
 
 # CPython specializes floats compared with floats, and in a first call only `while True` loops.
+# V8 discards its fast code on first meeting arithmetic in a rare branch, so few branches hold any.
 _LOOP = """
 def march(given):
     {given} = given
@@ -124,10 +135,11 @@ def march(given):
         if h < shortest:
             h = shortest
         t1 = t + h
-        dt = h
+        dt = until - t
         if t + 1.0001 * h >= until:
             t1 = until
-            dt = until - t
+        else:
+            dt = h
         tries += 1
         try:
 {attempt}
@@ -229,5 +241,5 @@ def loop(
 ) -> tuple[tuple[str, ...], list[Kernel]]:
     """The names of the constants, and the two kernels of `source`."""
     constants = constants_of((*rates, *rider.exprs), (*names, TIME))
-    text = source(System(rates, names, constants), method, rider, shape)
+    text = source(System(rates, names, constants, method), method, rider, shape)
     return constants, generated(text, ["march", "march_each"])
