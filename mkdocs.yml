@@ -16,6 +16,7 @@ theme:
     - navigation.tabs
     - navigation.footer
     - content.code.copy
+    - content.lazy
   palette:
     - media: "(prefers-color-scheme: light)"
       scheme: default

@@ -73,7 +73,7 @@ export function labelMaterial(): void {
   // Material wraps the tables just after a page has arrived.
   setTimeout(() => {
     for (const box of findAll(document, ".md-typeset__scrollwrap, .md-typeset pre > code")) {
-      if (box.scrollWidth > box.clientWidth || box.closest("details")) box.tabIndex = 0;
+      if (box.closest("details") || box.scrollWidth > box.clientWidth) box.tabIndex = 0;
     }
   });
 }

@@ -4,10 +4,12 @@ import { answerMaterial, keepPageOnJumps, labelMaterial, onEachPage } from "./na
 import { keepThisPage, saveCourse } from "./offline.ts";
 import { python } from "./python.ts";
 import { Question } from "./question.ts";
+import { spareRestyles } from "./restyles.ts";
 import { Widget } from "./widget.ts";
 
 if (document.currentScript?.hasAttribute("data-widgets")) python.warmUp();
 answerMaterial();
+spareRestyles();
 keepPageOnJumps();
 customElements.define("popdyn-widget", Widget);
 customElements.define("popdyn-question", Question);

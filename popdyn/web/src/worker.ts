@@ -1,48 +1,14 @@
 // Loads Pyodide and answers jobs, one at a time.
 import type { PyodideInterface } from "pyodide";
+import { compile, download, fetchAll } from "./downloads.ts";
 import { restoreFrom, unpack } from "./snapshot.ts";
 import { FIRST_FILES, type Job, type Report } from "./types.ts";
 
 const report = (message: Report) => postMessage(message);
-const download = fetch.bind(self);
+const progress = (loaded: number) => report({ loaded });
 const installed = new Set<string>();
 // After so many milliseconds without a job, the worker has time to warm up.
 const IDLE = 250;
-
-/** Start fetching some files, reporting their progress together. */
-function fetchAll(names: string[], fail: (error: Error) => void): Promise<Response>[] {
-  const files = names.flatMap((name) => SETTINGS.files[name] ?? []);
-  const total = files.reduce((sum, file) => sum + file.size, 0);
-  let [received, told] = [0, 0];
-  return files.map(async ({ path, size }) => {
-    const refuse = (why: string) => {
-      const error = new Error(`${path} ${why}.`);
-      fail(error);
-      return error;
-    };
-    const response = await download(new URL(path, import.meta.url)).catch(() => {
-      throw refuse("could not be fetched; the network may be down or may block it");
-    });
-    if (!response.ok || !response.body) throw refuse(`was refused with status ${response.status}`);
-    const reader = response.body.getReader();
-    let left = size;
-    const counted = new ReadableStream({
-      async pull(stream) {
-        const { value } = await reader.read().catch(() => ({ value: undefined }));
-        if (!value) return left ? stream.error(refuse("arrived damaged")) : stream.close();
-        left -= value.length;
-        received += value.length;
-        if (received >= total || received > told + total / 25) {
-          told = received;
-          report({ loaded: Math.min(received / total, 1) });
-        }
-        stream.enqueue(value);
-      },
-    });
-    // Some static hosts give WebAssembly a type that browsers refuse to compile.
-    return new Response(counted, { headers: { "Content-Type": "application/wasm" } });
-  });
-}
 
 async function install(python: PyodideInterface, name: string, bytes: Promise<ArrayBuffer>) {
   python.FS.writeFile(`/lib/${name}`, new Uint8Array(await bytes));
@@ -53,19 +19,21 @@ async function install(python: PyodideInterface, name: string, bytes: Promise<Ar
 /** Pyodide only logs a failed download and then waits forever, so failures are caught here. */
 function start(): Promise<PyodideInterface> {
   return new Promise((resolve, fail) => {
-    const [wasm, memory, stdlib, ours] = fetchAll(FIRST_FILES, fail);
+    const [wasm, memory, stdlib, ours] = fetchAll(FIRST_FILES, progress, fail);
     if (!wasm || !memory || !stdlib || !ours) throw new Error("The site lacks its runtime.");
-    const bytes = ours.then((response) => response.arrayBuffer());
-    const words = memory.then(async (file) => {
+    const bytes = ours.then(({ checked }) => checked.arrayBuffer());
+    const words = memory.then(async ({ checked }) => {
       const damaged = new Error(`${SETTINGS.files["memory.bin"]?.path} arrived damaged.`);
-      return unpack(file).catch(() => Promise.reject(damaged));
+      return unpack(checked).catch(() => Promise.reject(damaged));
     });
     words.catch(fail);
     self.fetch = (url, options) => {
-      if (String(url).endsWith("/pyodide.asm.wasm")) return wasm;
-      return String(url).endsWith("/stdlib.zip") ? stdlib : download(url, options);
+      const file = { "pyodide.asm.wasm": wasm, "stdlib.zip": stdlib }[
+        String(url).replace(/.*\//, "")
+      ];
+      return file?.then(({ checked }) => checked) ?? download(url, options);
     };
-    const compiled = WebAssembly.compileStreaming(wasm);
+    const compiled = wasm.then(compile);
     compiled.catch(fail);
     WebAssembly.instantiateStreaming = (_, imports) => {
       const made = compiled.then(async (module) => ({
@@ -140,9 +108,9 @@ self.onmessage = async ({ data: job }: MessageEvent<Job>) => {
   try {
     const { python, handle } = await started.catch(() => new Promise<never>(() => {}));
     const lacking = job.needs.filter((name) => !installed.has(name));
-    const responses = fetchAll(lacking, (error) => report({ failure: describe(error) }));
+    const responses = fetchAll(lacking, progress, (error) => report({ failure: describe(error) }));
     for (const [i, response] of responses.entries()) {
-      await install(python, lacking[i] ?? "", (await response).arrayBuffer());
+      await install(python, lacking[i] ?? "", (await response).checked.arrayBuffer());
     }
     report({ reply: handle(job.request) });
     idle = self.setTimeout(warmUp, IDLE, python);
