@@ -52,8 +52,9 @@ def _started(*whole: Path) -> Path:
         shipped = (folder / name for name in ("memory.bin", *(path.name for path in whole)))
         script("snapshot.ts", *whole, *shipped, given=json.dumps(_START))
 
-    key = [*(path.parent.name for path in whole), json.dumps(_START)]
-    return cached(f"started-{digest([*key, digest_of([WEB / 'build' / 'snapshot.ts'])])}", make)
+    tools = digest_of([WEB / "build" / "snapshot.ts", WEB / "build" / "linking.ts"])
+    key = [*(path.parent.name for path in whole), json.dumps(_START), tools]
+    return cached(f"started-{digest(key)}", make)
 
 
 def _files(folder: Path, patterns: Iterable[str]) -> list[tuple[str, Path]]:

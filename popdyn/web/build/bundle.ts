@@ -4,6 +4,7 @@ import { createRequire } from "node:module";
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { BuildOptions, Plugin } from "esbuild";
+import { LOADER, linkingLess } from "./linking.ts";
 
 const [packages = "", outdir = ""] = process.argv.slice(2);
 const esbuild: typeof import("esbuild") = createRequire(`${packages}/`)("esbuild");
@@ -18,6 +19,15 @@ const oneFontFormat: Plugin = {
     build.onLoad({ filter: /katex\.css$/ }, ({ path }) => ({
       contents: readFileSync(path, "utf8").replace(/, url\([^)]*\.(woff|ttf)\)[^,;]*/g, ""),
       loader: "css",
+    }));
+  },
+};
+
+const lessLinking: Plugin = {
+  name: "less-linking",
+  setup(build) {
+    build.onLoad({ filter: LOADER }, ({ path }) => ({
+      contents: linkingLess(readFileSync(path, "utf8")),
     }));
   },
 };
@@ -41,7 +51,11 @@ async function bundle(path: string, options: BuildOptions): Promise<string> {
 
 const hashed: BuildOptions = { format: "esm", entryNames: "[name].[hash]" };
 const external = ["node:*", "ws"];
-settings.interpreter = await bundle("src/interpreter.ts", { ...hashed, external });
+settings.interpreter = await bundle("src/interpreter.ts", {
+  ...hashed,
+  external,
+  plugins: [lessLinking],
+});
 settings.worker = await bundle("src/worker.ts", hashed);
 settings.editor = await bundle("src/lab/editor.ts", hashed);
 await bundle("src/popdyn.ts", { format: "iife" });

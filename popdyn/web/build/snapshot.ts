@@ -1,9 +1,11 @@
 // Starts Python with our first imports, and prints the files of the modules that it holds. Given
 // also a file and the archives less those modules, it writes its memory for src/snapshot.ts.
 import { readFileSync, writeFileSync } from "node:fs";
+import { registerHooks } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
+import { LOADER, linkingLess } from "./linking.ts";
 
 interface Emscripten {
   HEAPU32: Uint32Array;
@@ -14,6 +16,13 @@ interface Emscripten {
   _malloc(size: number): number;
   _free(address: number): void;
 }
+
+registerHooks({
+  load(url, context, next) {
+    const found = next(url, context);
+    return LOADER.test(url) ? { ...found, source: linkingLess(String(found.source)) } : found;
+  },
+});
 
 const [packages = "", stdlib = "", ours = "", out, ...shipped] = process.argv.slice(2);
 const load = (name: string) => import(pathToFileURL(join(packages, "pyodide", name)).href);
