@@ -5,14 +5,14 @@ import platform
 import sys
 from importlib import metadata
 
-from benchmarks import browser, builds, orbits, sweeps
+from benchmarks import browser, builds, orbits, starts, sweeps
 
 PARTS = {
     "orbits": orbits.ordinary,
     "stiff": orbits.stiff,
     "sweeps": sweeps.measure,
     "sliders": browser.sliders,
-    "start": browser.start,
+    "start": starts.measure,
     "memory": browser.memory,
     "rebuilds": builds.rebuilds,
     "growth": builds.growth,

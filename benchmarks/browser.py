@@ -1,18 +1,14 @@
-"""How soon a widget is live, how quickly it answers, and whether its worker grows."""
+"""How quickly a widget answers, and whether its worker grows."""
 
 import json
-import shutil
-import tempfile
-from pathlib import Path
 from statistics import median, quantiles
 
-from playwright.sync_api import Browser, Page
+from playwright.sync_api import Page
 from reading import LESSONS, ROOT, wake
 from scipy.integrate import solve_ivp
 
-from benchmarks.pages import in_worker, live_page, served
+from benchmarks.pages import in_worker, live_page
 from benchmarks.timing import Rows, seconds
-from popdyn.site.node import packages
 
 _SLIDE = """async (widget, count) => {
     const slider = widget.querySelector('[type=range]');
@@ -31,16 +27,6 @@ _GO = """url => new Promise((done) => {
     document$.subscribe(() => location.href == url && done());
     [...document.querySelectorAll('.md-nav a')].find((a) => a.href == url).click();
 })"""
-_OPEN = """
-    addEventListener('DOMContentLoaded', () => {
-        document.querySelector('popdyn-widget')?.scrollIntoView();
-    });
-    window.live = new Promise((done, fail) => {
-        addEventListener('popdyn:drawn', () => done(performance.now()));
-        setTimeout(fail, 60000, new Error('Python did not start.'));
-    });"""
-_STOCK = """<script type="module">import {loadPyodide} from "./pyodide.mjs";
-    await loadPyodide(); dispatchEvent(new Event("popdyn:drawn"));</script>"""
 
 
 def _native_orbits() -> list[float]:
@@ -93,34 +79,6 @@ def sliders() -> Rows:
         work = "The same"
     uneven = quantiles([t for some in natives for t in some], n=20)[-1]
     yield "The machine's noise: that orbit's own 95th percentile", f"{uneven / native:.2g}×"
-
-
-def _visits(browser: Browser, url: str) -> list[float]:
-    """Milliseconds until Python is ready: with an empty cache, and then on a return visit."""
-    context, times = browser.new_context(), []
-    context.add_init_script(_OPEN)
-    for _ in range(2):
-        page = context.new_page()
-        page.wait_for_timeout(1500)  # a new window keeps the browser itself busy for a while
-        page.goto(url)
-        times.append(page.evaluate("live"))
-        page.wait_for_timeout(3000)
-        page.close()
-    context.close()
-    return times
-
-
-def start() -> Rows:
-    with tempfile.TemporaryDirectory() as folder, served(Path(folder)) as (browser, host):
-        shutil.copytree(ROOT / "site", folder, dirs_exist_ok=True)
-        stock = shutil.copytree(packages() / "pyodide", Path(folder) / "stock")
-        (stock / "index.html").write_text(_STOCK)
-        paths = ("lessons/lotka-volterra/", "stock/")
-        rounds = [[_visits(browser, host.url + path) for path in paths] for _ in range(7)]
-    for visit, when in ((0, "with an empty cache"), (1, "on a return visit")):
-        ours, theirs = (median(found[k][visit] for found in rounds) / 1e3 for k in (0, 1))
-        work = f"Opening a lesson to a live widget {when}, beside stock `loadPyodide()` alone"
-        yield work, f"{ours / theirs:.2g}× the time: {ours:.1f} s against {theirs:.1f} s"
 
 
 def _heap(page: Page) -> str:

@@ -15,14 +15,14 @@ PLACES = [
 ]
 
 
-def find(playwright):
+def find(browser_type):
     paths = [os.environ.get("CHROME"), *map(shutil.which, NAMES), *PLACES]
-    paths.append(playwright.chromium.executable_path)
+    paths.append(browser_type.executable_path)
     return next((path for path in paths if path and Path(path).is_file()), None)
 
 
 def launch(playwright):
-    path = find(playwright)
+    path = find(playwright.chromium)
     if path is None:
         raise RuntimeError("No Chrome or Chromium was found. Run `make browser`, or set CHROME.")
     return playwright.chromium.launch(executable_path=path)
@@ -49,11 +49,11 @@ def install():
         )
     with sync_playwright() as playwright:
         for plan in plans:
-            for command in [] if find(playwright) else plan:
+            for command in [] if find(playwright.chromium) else plan:
                 subprocess.run(
                     command, check=False, env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
                 )
-        if not find(playwright):
+        if not find(playwright.chromium):
             sys.exit("Chromium could not be installed. Install Chrome, or set CHROME to its path.")
 
 

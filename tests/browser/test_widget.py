@@ -121,6 +121,20 @@ def test_it_follows_the_theme_and_one_worker_outlives_navigation(visit, host):
     assert sum(".wasm" in path for path in host.asked) == 1 and not page.complaints
 
 
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_the_page_is_restyled_only_when_its_theme_changes(visit, scheme):
+    count = """window.switches = 0; new MutationObserver(() => switches++).observe(
+        document, {subtree: true, attributeFilter: ['data-md-color-switching']})"""
+    scrollbars = "getComputedStyle(document.documentElement).colorScheme"
+    wake(page := visit(LESSON, count, color_scheme=scheme))
+    assert (page.evaluate("switches") > 0) == (scheme == "dark")
+    assert (page.evaluate(scrollbars) == "dark") == (scheme == "dark")
+    expect(page.locator("meta[name=color-scheme]")).to_have_count(0)
+    page.locator("label[title^='Switch to']:visible").click()
+    page.wait_for_function("switches && !('mdColorSwitching' in document.body.dataset)")
+    assert (page.evaluate(scrollbars) == "dark") == (scheme == "light")
+
+
 def test_jumps_within_a_page_leave_its_widgets_as_they_were(visit):
     widget = wake(page := visit(LESSON))
     set_value(widget, "r", 1.3)
@@ -185,6 +199,30 @@ def test_a_file_that_fails_is_named_and_a_retry_works(visit, host):
         expect(widget.locator("svg").first).to_be_visible()
         host.refuse = names[i + 1 : i + 2]
         widget.get_by_role("button", name="Try again").click()
+    assert settled(widget) == "ready"
+
+
+def test_the_hosts_own_response_is_compiled_so_that_its_machine_code_is_kept(visit):
+    only_originals = """{
+        const compile = WebAssembly.compileStreaming;
+        WebAssembly.compileStreaming = (response) => compile(response.url ? response : null);
+    }"""
+    assert frame(wake(lesson_with(visit, only_originals)))["panels"]
+
+
+@pytest.mark.parametrize("kind", ["application/wasm", "application/octet-stream"])
+def test_webassembly_of_any_type_is_named_if_cut_short_and_runs_if_whole(visit, kind):
+    ends = [None, 100_000]
+    page = visit("manual/lab/")
+    page.context.route(
+        "**/*.wasm",
+        lambda route: route.fulfill(body=route.fetch().body()[: ends.pop()], content_type=kind),
+    )
+    page.goto(page.url.replace("manual/lab/", LESSON))
+    (widget := page.locator("popdyn-widget")).scroll_into_view_if_needed()
+    assert settled(widget) == "error"
+    expect(widget.get_by_role("status")).to_contain_text(".wasm arrived damaged")
+    widget.get_by_role("button", name="Try again").click()
     assert settled(widget) == "ready"
 
 
