@@ -106,7 +106,7 @@ def equilibrium_rows(stage: Stage, model: Model) -> list[dict[str, Any]]:
 def course_in_words(stage: Stage, model: Model, until: float) -> str:
     """What the active orbit does in the last third of its run."""
     orbit = stage.orbit(model, until)
-    _, *columns = orbit._columns([orbit.end * (2 + i / 60) / 3 for i in range(61)])
+    _, *columns = orbit._columns([orbit.end * (i / 180) for i in range(120, 181)])
     parts = []
     for name, values in list(zip(model.variables, columns, strict=True))[:6]:
         first, last, low, high = map(readable, (values[0], values[-1], min(values), max(values)))

@@ -227,3 +227,11 @@ def test_a_moved_slider_gives_the_picture_that_a_fresh_widget_would():
         frame = live.draw(settings)
         assert frame["panels"] == Live(widget.spec).draw(settings)["panels"] != last["panels"]
         last = frame
+
+
+def test_a_variable_that_reaches_zero_is_said_to_fall_to_exactly_zero():
+    widget = p.explore(p.time_series(p.Model("x' = -c; c = 1; x(0) = 1; x >= 0"), 2))
+    live, frame = opened(widget)
+    for c in range(100, 160):
+        frame = live.draw(frame["settings"] | {"values": {"c": c / 100}})
+        assert "falling to 0. " in frame["words"]
