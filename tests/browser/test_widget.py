@@ -15,17 +15,21 @@ def period_of(widget):
     return frame(widget)["readouts"][0]
 
 
-def lesson_with(visit, script, **options):
-    """The lesson, whose worker runs `script` first."""
+def lesson_altered(visit, files, alter, kind, **options):
+    """The lesson, with the bytes of some `files` passed through `alter` and given a type."""
     page = visit("manual/lab/", **options)
     page.context.route(
-        "**/worker.*.js",
-        lambda route: route.fulfill(
-            body=script + route.fetch().text(), content_type="text/javascript"
-        ),
+        files, lambda route: route.fulfill(body=alter(route.fetch().body()), content_type=kind)
     )
     page.goto(page.url.replace("manual/lab/", LESSON))
     return page
+
+
+def lesson_with(visit, script, **options):
+    """The lesson, whose worker runs `script` first."""
+    return lesson_altered(
+        visit, "**/worker.*.js", lambda body: script.encode() + body, "text/javascript", **options
+    )
 
 
 def test_a_slider_changes_the_picture_and_the_numbers_match_cpython(visit, host):
@@ -213,12 +217,7 @@ def test_the_hosts_own_response_is_compiled_so_that_its_machine_code_is_kept(vis
 @pytest.mark.parametrize("kind", ["application/wasm", "application/octet-stream"])
 def test_webassembly_of_any_type_is_named_if_cut_short_and_runs_if_whole(visit, kind):
     ends = [None, 100_000]
-    page = visit("manual/lab/")
-    page.context.route(
-        "**/*.wasm",
-        lambda route: route.fulfill(body=route.fetch().body()[: ends.pop()], content_type=kind),
-    )
-    page.goto(page.url.replace("manual/lab/", LESSON))
+    page = lesson_altered(visit, "**/*.wasm", lambda body: body[: ends.pop()], kind)
     (widget := page.locator("popdyn-widget")).scroll_into_view_if_needed()
     assert settled(widget) == "error"
     expect(widget.get_by_role("status")).to_contain_text(".wasm arrived damaged")

@@ -27,11 +27,9 @@ function start(): Promise<PyodideInterface> {
       return unpack(checked).catch(() => Promise.reject(damaged));
     });
     words.catch(fail);
-    self.fetch = (url, options) => {
-      const file = { "pyodide.asm.wasm": wasm, "stdlib.zip": stdlib }[
-        String(url).replace(/.*\//, "")
-      ];
-      return file?.then(({ checked }) => checked) ?? download(url, options);
+    self.fetch = async (url, options) => {
+      if (String(url).endsWith("/pyodide.asm.wasm")) return (await wasm).checked;
+      return String(url).endsWith("/stdlib.zip") ? (await stdlib).checked : download(url, options);
     };
     const compiled = wasm.then(compile);
     compiled.catch(fail);
