@@ -12,8 +12,8 @@ from pathlib import Path
 
 from benchmarks.timing import Rows, seconds
 from popdyn.catalog import load
-from popdyn.numerics.fitting import fit
-from popdyn.numerics.simulate import simulate
+from popdyn.numerics.analysis.fitting.fit import fit
+from popdyn.numerics.dynamics.simulate import simulate
 from popdyn.site.scaffold import create
 
 

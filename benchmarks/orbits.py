@@ -12,8 +12,8 @@ from benchmarks.peers import Peer
 from benchmarks.timing import METHODS, Rows, loosest, seconds
 from popdyn.catalog import load, models
 from popdyn.model.model import Model
-from popdyn.numerics.simulate import simulate
-from popdyn.numerics.window import fitted_duration
+from popdyn.numerics.analysis.window import fitted_duration
+from popdyn.numerics.dynamics.simulate import simulate
 
 # A preset counts as stiff if its fast variable is at least this many times the faster.
 _STIFF = 50

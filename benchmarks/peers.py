@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 from scipy.integrate import odeint, solve_ivp
 
-from popdyn.model.calculus import jacobian
+from popdyn.model.expressions.calculus import jacobian
+from popdyn.model.expressions.tree import TIME
 from popdyn.model.model import Model
-from popdyn.model.tree import TIME
-from popdyn.numerics.codegen import function
-from popdyn.numerics.flow import Flow
+from popdyn.numerics.codegen.functions import function
+from popdyn.numerics.dynamics.capabilities import flow_of
 
 
 class Peer:
     def __init__(self, model: Model, logs: bool) -> None:
-        self.flow = flow = Flow(model, model._require_start())
+        self.flow = flow = flow_of(model)
         self.logs = logs
-        rates, names = (flow.rates, flow.names) if logs else (model._rates, model.variables)
+        rates, names = (
+            (flow.rates, flow.names) if logs else (model.system.equations.formulas, model.variables)
+        )
         f = function(rates, (TIME, *names), flow.values)
         entries = [entry for row in jacobian(rates, names) for entry in row]
         slopes, n = function(entries, (TIME, *names), flow.values), len(names)

@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 from benchmarks.pages import in_worker, live_page
 from benchmarks.timing import METHODS, Rows, loosest, seconds
 from popdyn.model.model import Model
-from popdyn.numerics.simulate import simulate
+from popdyn.numerics.dynamics.simulate import simulate
 
 _RIVALS = "x' = x*(3 - x - 2y); y' = y*(2 - x - y)"
 _STARTS = [[0.015 + i / 32, 0.01 + j / 32] for i in range(97) for j in range(97)]
@@ -29,7 +29,7 @@ def _ours(page: Page, setting: str, work: str) -> tuple[float, Any]:
     lines = [
         "import json, time",
         "from popdyn import Model, analyze, lyapunov, orbit_diagram",
-        "from popdyn.numerics.fates import fates",
+        "from popdyn.numerics.analysis.plane.fates import fates",
         setting,
         f"began = time.perf_counter(); found = {work}",
         "print(json.dumps([time.perf_counter() - began, found]))",

@@ -1,62 +1,197 @@
 """Analyze population models, and build a teaching site in which they run live.
 
 Everything public is here. Each name loads its module on first use, so SymPy and Matplotlib cost
-nothing until they are needed.
+nothing until they are needed. Editors and type checkers read the imports below instead.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
+
+from popdyn.scenes import exporting
+
+if TYPE_CHECKING:
+    from popdyn.catalog import load, models
+    from popdyn.catalog.many_prey import many_prey
+    from popdyn.model.doubts import PopdynWarning
+    from popdyn.model.errors import ModelError, PopdynError
+    from popdyn.model.model import Model
+    from popdyn.numerics.analysis.chaos.lyapunov import lyapunov
+    from popdyn.numerics.analysis.chaos.sections import orbit_diagram, poincare_section, return_map
+    from popdyn.numerics.analysis.continuation.bifurcations import bifurcations
+    from popdyn.numerics.analysis.continuation.regimes import regime_map
+    from popdyn.numerics.analysis.cycles.cycle import cycle
+    from popdyn.numerics.analysis.equilibria.analyze import analyze
+    from popdyn.numerics.analysis.fast_slow.singular import singular_orbit
+    from popdyn.numerics.analysis.fast_slow.subsystems import (
+        critical_manifold,
+        entry_exit,
+        subsystem,
+    )
+    from popdyn.numerics.analysis.fitting.fit import fit
+    from popdyn.numerics.analysis.plane.basins import basins
+    from popdyn.numerics.analysis.plane.geometry import direction_field, nullclines, separatrices
+    from popdyn.numerics.analysis.shocks import ensemble
+    from popdyn.numerics.dynamics.simulate import simulate
+    from popdyn.scenes.lessons.blocks import figure, lab_link, symbols, table
+    from popdyn.scenes.lessons.questions import ask
+    from popdyn.scenes.views.bifurcation_plot import bifurcation_plot
+    from popdyn.scenes.views.chart import chart
+    from popdyn.scenes.views.disc_experiment import disc_experiment
+    from popdyn.scenes.views.eigenvalue_plot import eigenvalue_plot
+    from popdyn.scenes.views.ensemble_plot import ensemble_plot
+    from popdyn.scenes.views.fit_plot import fit_plot
+    from popdyn.scenes.views.lyapunov_plot import lyapunov_plot
+    from popdyn.scenes.views.orbit_diagram_plot import orbit_diagram_plot
+    from popdyn.scenes.views.phase_line import phase_line
+    from popdyn.scenes.views.phase_plane import phase_plane
+    from popdyn.scenes.views.phase_space import phase_space
+    from popdyn.scenes.views.plot import plot
+    from popdyn.scenes.views.regime_map_plot import regime_map_plot
+    from popdyn.scenes.views.return_map_plot import return_map_plot
+    from popdyn.scenes.views.section_plot import section_plot
+    from popdyn.scenes.views.time_series import time_series
+    from popdyn.scenes.views.trace_determinant_plot import trace_determinant_plot
+    from popdyn.scenes.widgets.explore import explore
+    from popdyn.site.build import build
+    from popdyn.symbolic.algebra import algebra
+    from popdyn.symbolic.derive import derive
+    from popdyn.symbolic.hopf import hopf_threshold
+    from popdyn.symbolic.integrals import exact_solution, first_integral
+    from popdyn.symbolic.proofs import dulac, kolmogorov, lyapunov_function
+    from popdyn.symbolic.rescaling import rescale
 
 __version__ = "0.1.0"
+# In the order of the manual.
+__all__ = [  # noqa: RUF022
+    "Model",
+    "PopdynError",
+    "ModelError",
+    "PopdynWarning",
+    "load",
+    "models",
+    "many_prey",
+    "simulate",
+    "analyze",
+    "nullclines",
+    "direction_field",
+    "separatrices",
+    "cycle",
+    "bifurcations",
+    "basins",
+    "regime_map",
+    "lyapunov",
+    "poincare_section",
+    "return_map",
+    "orbit_diagram",
+    "subsystem",
+    "critical_manifold",
+    "entry_exit",
+    "singular_orbit",
+    "ensemble",
+    "fit",
+    "derive",
+    "algebra",
+    "first_integral",
+    "exact_solution",
+    "rescale",
+    "hopf_threshold",
+    "lyapunov_function",
+    "dulac",
+    "kolmogorov",
+    "chart",
+    "plot",
+    "phase_line",
+    "time_series",
+    "ensemble_plot",
+    "fit_plot",
+    "phase_plane",
+    "phase_space",
+    "bifurcation_plot",
+    "orbit_diagram_plot",
+    "regime_map_plot",
+    "eigenvalue_plot",
+    "trace_determinant_plot",
+    "return_map_plot",
+    "section_plot",
+    "lyapunov_plot",
+    "disc_experiment",
+    "figure",
+    "table",
+    "symbols",
+    "ask",
+    "lab_link",
+    "explore",
+    "build",
+]
 
+# The imports above, as they are made when the package runs. A test holds the two together.
 _MODULES = {
     "model.model": "Model",
     "model.errors": "PopdynError ModelError",
     "model.doubts": "PopdynWarning",
     "catalog": "load models",
     "catalog.many_prey": "many_prey",
-    "numerics.simulate": "simulate",
-    "numerics.equilibria": "analyze",
-    "numerics.plane": "nullclines direction_field separatrices",
-    "numerics.cycles": "cycle",
-    "numerics.bifurcations": "bifurcations",
-    "numerics.maps": "basins regime_map",
-    "numerics.lyapunov": "lyapunov",
-    "numerics.sections": "poincare_section return_map orbit_diagram",
-    "numerics.fast_slow": "subsystem critical_manifold entry_exit",
-    "numerics.singular": "singular_orbit",
-    "numerics.shocks": "ensemble",
-    "numerics.fitting": "fit",
+    "numerics.dynamics.simulate": "simulate",
+    "numerics.analysis.equilibria.analyze": "analyze",
+    "numerics.analysis.plane.geometry": "nullclines direction_field separatrices",
+    "numerics.analysis.cycles.cycle": "cycle",
+    "numerics.analysis.continuation.bifurcations": "bifurcations",
+    "numerics.analysis.plane.basins": "basins",
+    "numerics.analysis.continuation.regimes": "regime_map",
+    "numerics.analysis.chaos.lyapunov": "lyapunov",
+    "numerics.analysis.chaos.sections": "poincare_section return_map orbit_diagram",
+    "numerics.analysis.fast_slow.subsystems": "subsystem critical_manifold entry_exit",
+    "numerics.analysis.fast_slow.singular": "singular_orbit",
+    "numerics.analysis.shocks": "ensemble",
+    "numerics.analysis.fitting.fit": "fit",
     "symbolic.derive": "derive",
     "symbolic.algebra": "algebra",
     "symbolic.integrals": "first_integral exact_solution",
     "symbolic.rescaling": "rescale",
     "symbolic.hopf": "hopf_threshold",
     "symbolic.proofs": "lyapunov_function dulac kolmogorov",
-    "scenes.graphs": "chart plot phase_line",
-    "scenes.series": "time_series ensemble_plot fit_plot",
-    "scenes.portrait": "phase_plane",
-    "scenes.space": "phase_space",
-    "scenes.continuation": "bifurcation_plot",
-    "scenes.diagrams": "orbit_diagram_plot regime_map_plot",
-    "scenes.spectra": "eigenvalue_plot trace_determinant_plot",
-    "scenes.chaos": "return_map_plot section_plot lyapunov_plot",
-    "scenes.discs": "disc_experiment",
-    "scenes.blocks": "figure table symbols ask lab_link",
-    "scenes.widgets": "explore",
+    "scenes.views.chart": "chart",
+    "scenes.views.plot": "plot",
+    "scenes.views.phase_line": "phase_line",
+    "scenes.views.time_series": "time_series",
+    "scenes.views.ensemble_plot": "ensemble_plot",
+    "scenes.views.fit_plot": "fit_plot",
+    "scenes.views.phase_plane": "phase_plane",
+    "scenes.views.phase_space": "phase_space",
+    "scenes.views.bifurcation_plot": "bifurcation_plot",
+    "scenes.views.orbit_diagram_plot": "orbit_diagram_plot",
+    "scenes.views.regime_map_plot": "regime_map_plot",
+    "scenes.views.eigenvalue_plot": "eigenvalue_plot",
+    "scenes.views.trace_determinant_plot": "trace_determinant_plot",
+    "scenes.views.return_map_plot": "return_map_plot",
+    "scenes.views.section_plot": "section_plot",
+    "scenes.views.lyapunov_plot": "lyapunov_plot",
+    "scenes.views.disc_experiment": "disc_experiment",
+    "scenes.lessons.blocks": "figure table symbols lab_link",
+    "scenes.lessons.questions": "ask",
+    "scenes.widgets.explore": "explore",
     "site.build": "build",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
-__all__ = list(_HOMES)
+# A type checker that saw this would accept any misspelled name.
+if not TYPE_CHECKING:
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'popdyn' has no attribute '{name}'")
-    globals()[name] = value = getattr(import_module(f"popdyn.{_HOMES[name]}"), name)
-    return value
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'popdyn' has no attribute '{name}'")
+        globals()[name] = value = getattr(import_module(f"popdyn.{_HOMES[name]}"), name)
+        return value
 
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _exporter() -> exporting.Exporter:
+    from popdyn.figures import export
+
+    return export
+
+
+exporting.provide(_exporter)

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from popdyn.model.errors import ModelError, PopdynError, nearest
-from popdyn.model.files import read_text
+from popdyn.model.formats.files import read_text
 from popdyn.model.model import Model
-from popdyn.model.tokens import MAX_BYTES
+from popdyn.model.reading.tokens import MAX_BYTES
+from popdyn.model.variants import changed
 
 
 def models() -> list[str]:
@@ -49,7 +50,9 @@ def load(source: str | os.PathLike[str]) -> Model:
             # UTF-16 spends two bytes on a letter; the parser holds the text itself to the limit.
             text = read_text(Path(origin), 2 * MAX_BYTES + 2, "64 kB")
             if origin.lower().endswith(".ode"):
-                from popdyn.model.xpp import from_xpp  # few need it, and a browser loads less
+                from popdyn.model.formats.xpp import (
+                    from_xpp,  # few need it, and a browser loads less
+                )
 
                 model = from_xpp(text)
             else:
@@ -64,8 +67,7 @@ def load(source: str | os.PathLike[str]) -> Model:
     except ModelError as error:
         error.origin = origin
         raise
-    model._origin = origin
-    return model
+    return changed(model, origin=origin)
 
 
 def _is_id(word: str) -> bool:

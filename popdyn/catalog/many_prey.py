@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from popdyn.model.checks import finite
 from popdyn.model.errors import PopdynError
-from popdyn.model.model import Model, finite
-from popdyn.model.printing import exact_number
+from popdyn.model.expressions.printing import exact_number
+from popdyn.model.model import Model
 
 Each = float | Sequence[float]
 

@@ -9,9 +9,9 @@ from typing import Any
 import popdyn
 from popdyn.model.doubts import so_far
 from popdyn.model.errors import ModelError, PopdynError
+from popdyn.model.expressions.tree import TIME, UNDEFINED, evaluate
 from popdyn.model.model import Model
-from popdyn.model.parser import parse_expression
-from popdyn.model.tree import TIME, UNDEFINED, evaluate
+from popdyn.model.reading.parser import parse_expression
 
 
 def _number(text: str, what: str) -> float:
@@ -98,18 +98,14 @@ def models(options: Namespace) -> str:
 def simulate(options: Namespace) -> str:
     """Solve a model from its start."""
     model, until = _model(options), _until(options)
-    if until is None and not (span := model._about(TIME).range):
-        raise PopdynError("Say how long to run, as in --until 50.")
-    until = span[1] if until is None and span else until
-    step = (
-        _number(options.step, "--step")
-        if options.step is not None
-        else None
-        if options.json
-        else until and until / 20
-    )
+    if until is None:
+        if not (span := model.system.about(TIME).range):
+            raise PopdynError("Say how long to run, as in --until 50.")
+        until = span[1]
+    usual = None if options.json else until / 20
+    step = usual if options.step is None else _number(options.step, "--step")
     run = popdyn.simulate(model, until, step=step, method=options.method)
-    extra = {name: run[name] for name in model._outputs}
+    extra = {name: run[name] for name in model.system.outputs}
     if options.json:
         return _json(
             {"t": run.t, "states": run.states, "outcome": run.outcome, "message": run.message}
@@ -259,7 +255,7 @@ def fit(options: Namespace) -> str:
 
 def plot(options: Namespace) -> None:
     """Draw a model's phase portrait and time series into a file."""
-    from popdyn.scenes.widgets import usual_views
+    from popdyn.scenes.widgets.explore import usual_views
 
     views = usual_views(_model(options), _until(options))
     popdyn.figure(*{"phase": views[:1], "time": views[-1:], "both": views}[options.view]).save(

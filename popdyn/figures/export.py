@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from popdyn.figures.render import render
 from popdyn.figures.svg import SETTINGS, light, svg_text
 from popdyn.model.errors import PopdynError
-from popdyn.scenes.drawing import still
-from popdyn.scenes.style import HEIGHT, WIDTH
+from popdyn.scenes.drawing.style import HEIGHT, WIDTH
 from popdyn.scenes.view import View
+from popdyn.scenes.views.dispatch import figure_scenes
 
 _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 
@@ -21,7 +21,7 @@ _UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 def _figure(views: Sequence[View]) -> Figure:
     count = len(views)
     figure = Figure(figsize=(count * WIDTH / 72, HEIGHT / 72))
-    for i, scene in enumerate(still(views)):
+    for i, scene in enumerate(figure_scenes(views)):
         render(scene, figure.add_axes((i / count, 0, 1 / count, 1)), light)
     return figure
 
@@ -50,5 +50,5 @@ def draw_on(view: View, ax: Axes | None) -> Axes:
         ax = pyplot.gca()
     box = ax.get_window_extent()
     zoom = min(box.width / WIDTH, box.height / HEIGHT) * 72 / ax.figure.dpi
-    render(still([view])[0], ax, light, zoom)
+    render(figure_scenes([view])[0], ax, light, zoom)
     return ax

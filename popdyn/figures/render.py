@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 
-from popdyn.scenes.strokes import decode
-from popdyn.scenes.style import DASHES, HEIGHT, WIDTH
+from popdyn.scenes.drawing.strokes import decode
+from popdyn.scenes.drawing.style import DASHES, HEIGHT, WIDTH
 
 Palette = Callable[[str], str]
 

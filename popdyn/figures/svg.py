@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from popdyn.figures.render import render
-from popdyn.scenes.style import COLORS, HEIGHT, WIDTH
+from popdyn.scenes.drawing.style import COLORS, HEIGHT, WIDTH
 
 # Text stays text, and nothing in the file depends on the time or on chance.
 SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "popdyn", "path.simplify_threshold": 0.2}

@@ -6,20 +6,22 @@ import math
 import re
 from base64 import b64decode
 
-import popdyn
 from popdyn.lab import notebook
 from popdyn.lab.state import Json, model_if_any, quietly
 from popdyn.model.doubts import so_far, warn
 from popdyn.model.errors import PopdynError
-from popdyn.model.observations import from_table, table_text
-from popdyn.model.printing import readable
-from popdyn.model.tables import read_table
-from popdyn.model.tree import TIME
-from popdyn.numerics.fitting import Fit, fit_observations
-from popdyn.scenes.blocks import figure, table
-from popdyn.scenes.sampling import fitted_range
-from popdyn.scenes.style import color_of
+from popdyn.model.expressions.printing import readable
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.formats.observations import from_table, table_text
+from popdyn.model.formats.tables import read_table
+from popdyn.model.variants import changed
+from popdyn.numerics.analysis.fitting.fit import Fit, fit_observations
+from popdyn.scenes.drawing.style import color_of
+from popdyn.scenes.layers.sampling import fitted_range
+from popdyn.scenes.lessons.blocks import figure, table
 from popdyn.scenes.view import View
+from popdyn.scenes.views.chart import chart
+from popdyn.scenes.views.fit_plot import fit_plot
 
 _BOXES = {"column": "Columns", "where": "Rows"}
 
@@ -45,13 +47,13 @@ def _residuals(found: Fit) -> View:
     misses = [x for column in found.residuals.values() for x in column if x is not None]
     reach = fitted_range([abs(x) for x in misses])[1]
     span = found.times[0], found.times[-1]
-    chart: View = popdyn.chart("time", span, "residual", (-reach, reach))
+    view = chart("time", span, "residual", (-reach, reach))
     for name, column in found.residuals.items():
         points = [(t, x) for t, x in zip(found.times, column, strict=True) if x is not None]
-        chart = chart.dots(
+        view = view.dots(
             points[:: 1 + len(points) // 2000], label=name, color=color_of(found.model, name)
         )
-    return chart
+    return view
 
 
 def _as_csv(found: Fit, log: bool) -> str:
@@ -89,12 +91,11 @@ def _as_csv(found: Fit, log: bool) -> str:
 
 def _fitted(state: Json, text: str, free: list[str], log: bool, *choices: dict[str, str]) -> Fit:
     lab = quietly(state)
-    model = lab.model.set()
-    model._start = {}
+    model = changed(lab.model, given_start={})
     data = from_table(read_table(text), model, *choices)
     unseen = {n: x for n, x in lab.model.start.items() if data.columns.get(n, [None])[0] is None}
     found = fit_observations(model.start_at(unseen), data, free, log)
-    if found.times[0] and not model._autonomous:
+    if found.times[0] and not model.system.autonomous:
         warn(
             f"In the fit, t runs from {found.times[0]:g}, as in the table. In the pictures above "
             "it runs from 0, so they differ from the fitted curve."
@@ -126,9 +127,7 @@ def fit(
         for name, x in found.parameters.items()
     )
     values = table(["Name", "Fitted value", "Standard error", "95% interval"], rows)
-    pictures = figure(
-        popdyn.fit_plot(found, log=log), _residuals(found), alt="The fit and its residuals"
-    )
+    pictures = figure(fit_plot(found, log=log), _residuals(found), alt="The fit and its residuals")
     outputs = [notebook.shown(values), {"words": found._summary()}, notebook.shown(pictures)]
     return {
         "outputs": [*_warnings(), *outputs],

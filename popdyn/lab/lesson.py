@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from popdyn.model.model import Model, finite, positive
+from popdyn.model.checks import finite, positive
+from popdyn.model.model import Model
+from popdyn.model.variants import changed, with_default_values
 from popdyn.scenes.view import unpack
-from popdyn.scenes.widgets import slider
+from popdyn.scenes.widgets.explore import slider
 
 Json = dict[str, Any]
 
@@ -32,13 +34,15 @@ def lesson_widget(given: Mapping[str, Any] | None, typed: Model) -> Json | None:
         return None
     subject = given["views"][int(given["subject"])]["model"]
     original = unpack(subject)
-    if original._outline != typed._outline:
+    if original.system.digest != typed.system.digest:
         return None
-    valued = typed._with_ones()
+    valued = with_default_values(typed)
     edited, sliders = subject | {"text": valued.text}, [_slider(made) for made in given["sliders"]]
-    others = [name for name in valued._values if all(name != made["name"] for made in sliders)]
+    others = [
+        name for name in valued.system.values if all(name != made["name"] for made in sliders)
+    ]
     if len(others) <= _MOST_ADDED:
-        valued._symbols = original._symbols
+        valued = changed(valued, symbols=original.system.symbols)
         sliders += [slider(valued, name, None) for name in others]
     return {
         "views": [v | {"model": edited} if v["model"] == subject else v for v in given["views"]],

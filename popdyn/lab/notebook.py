@@ -4,19 +4,23 @@ import ast
 import contextlib
 import io
 import traceback
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import popdyn
 from popdyn.lab.workbench import mounted
 from popdyn.model.doubts import so_far
 from popdyn.model.model import Model
-from popdyn.scenes.blocks import Figure, as_table, figure
-from popdyn.scenes.drawing import still
-from popdyn.scenes.requests import PRINTER
+from popdyn.scenes.lessons.blocks import Figure, as_table, figure
 from popdyn.scenes.view import View
-from popdyn.scenes.widgets import Widget
+from popdyn.scenes.views.dispatch import figure_scenes
+from popdyn.scenes.widgets.explore import Widget
 
 Json = dict[str, Any]
+
+# Shows the page what a reader's code prints. The worker sets it for each request.
+PRINTER: ContextVar[Callable[[str], None] | None] = ContextVar("printer", default=None)
 
 _LONGEST_OUTPUT = 50_000
 _ELSEWHERE = (
@@ -51,7 +55,7 @@ def shown(value: Any) -> Json:
     if isinstance(value, Widget):
         return {"widget": mounted(value.spec, alt=value.alt)}
     if isinstance(value, Figure):
-        return {"scenes": still(value.views), "alt": value.alt or value.caption}
+        return {"scenes": figure_scenes(value.views), "alt": value.alt or value.caption}
     for method in ("_repr_markdown_", "_repr_latex_"):
         if hasattr(value, method) and not isinstance(value, type):
             return {"markdown": getattr(value, method)()}

@@ -4,26 +4,25 @@ from base64 import b64decode
 from collections.abc import Callable
 from typing import Any
 
-import popdyn
+from popdyn.catalog import load, models
 from popdyn.lab import fits, notebook
 from popdyn.lab.state import Json, model_if_any, quietly
 from popdyn.lab.workbench import prepare
-from popdyn.model.files import decode
-from popdyn.model.tree import TIME
-from popdyn.model.xpp import from_xpp
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.formats.files import decode
+from popdyn.model.formats.xpp import from_xpp
+from popdyn.numerics.dynamics.simulate import simulate
 from popdyn.scenes.view import pack
 
 
 def catalog() -> list[list[str]]:
-    return sorted(
-        ([name, popdyn.load(name).title] for name in popdyn.models()), key=lambda pair: pair[1]
-    )
+    return sorted(([name, load(name).title] for name in models()), key=lambda pair: pair[1])
 
 
 def open_model(name: str, data: str | None = None) -> Json:
     """A catalog model; or, given its bytes in Base64, a file."""
     if data is None:
-        return pack(popdyn.load(name))
+        return pack(load(name))
     text = decode(b64decode(data), name)
     return pack(from_xpp(text)) if name.lower().endswith(".ode") else {"text": text}
 
@@ -32,7 +31,7 @@ def export(state: Json, form: str) -> str:
     lab = quietly(state)
     if form == "model":
         return lab.model.text + "\n"
-    run = popdyn.simulate(lab.model, lab.view["until"], step=lab.view["until"] / 1000)
+    run = simulate(lab.model, lab.view["until"], step=lab.view["until"] / 1000)
     # Names hold only letters, digits and underscores, so no cell can be read as a formula.
     rows = (
         ",".join(f"{x:.10g}" for x in row) for row in zip(run.t, *run.states.values(), strict=True)
@@ -41,7 +40,9 @@ def export(state: Json, form: str) -> str:
 
 
 def derive(state: Json) -> list[Json]:
-    found = popdyn.derive(quietly(state).model, seconds=90)
+    from popdyn.symbolic.derive import derive  # the page fetches SymPy only for this
+
+    found = derive(quietly(state).model, seconds=90)
     return [*notebook.warnings(), notebook.shown(found)]
 
 

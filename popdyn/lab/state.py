@@ -8,20 +8,27 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from popdyn.lab.lesson import lesson_widget
+from popdyn.model.checks import checked_range, finite
 from popdyn.model.doubts import collecting
 from popdyn.model.errors import ModelError, PopdynError
-from popdyn.model.model import Model, checked_symbol, finite
-from popdyn.model.tree import TIME
-from popdyn.model.xpp import from_xpp, looks_like_xpp
-from popdyn.numerics.contours import Range
-from popdyn.numerics.plane import checked_range, ranges
-from popdyn.numerics.rest_points import usual_sizes
-from popdyn.numerics.window import fitted_duration
-from popdyn.scenes.live import MOST_ORBITS, Live
-from popdyn.scenes.widgets import slider
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.formats.xpp import from_xpp, looks_like_xpp
+from popdyn.model.model import Model
+from popdyn.model.symbols import checked_symbol
+from popdyn.model.variants import changed, with_default_values, with_whole_words
+from popdyn.numerics.analysis.chaos import lyapunov
+from popdyn.numerics.analysis.sizes import usual_sizes
+from popdyn.numerics.analysis.window import fitted_duration, ranges
+from popdyn.numerics.dynamics.capabilities import TANGENTS, VECTOR_FIELD, has_fixed_field
+from popdyn.numerics.maths.contours import Range
+from popdyn.scenes.layers.conventions import shows_equilibria
+from popdyn.scenes.widgets.engine import MOST_ORBITS, WidgetEngine
+from popdyn.scenes.widgets.explore import slider
 
 Json = dict[str, Any]
 
+# With more variables, a bifurcation diagram takes too long to be offered.
+_MOST_FOR_BRANCHES = 6
 LAYERS = ("field", "nullclines", "separatrices", "cycles", "basins")
 # A start that is made up keeps off round numbers, where equilibria like to sit.
 _SHARES = (0.7, 0.3, 0.45)
@@ -30,13 +37,13 @@ _SHARES = (0.7, 0.3, 0.45)
 def _read(text: str, outline: str | None) -> Model:
     """A word such as `ax` stays one parameter if the state's `outline` shows that it was one."""
     model = from_xpp(text) if looks_like_xpp(text) else Model(text)
-    guessed = model._equations.guessed
+    guessed = model.system.equations.guessed
     try:
         with collecting():
-            whole = model._outline != outline == model._naming(guessed)._outline
+            whole = model.system.digest != outline == with_whole_words(model, guessed).system.digest
     except ModelError:
         whole = False
-    return model._naming(guessed) if whole else model
+    return with_whole_words(model, guessed) if whole else model
 
 
 def _spans(given: Mapping[str, Sequence[float]] | None, names: Sequence[str]) -> dict[str, Range]:
@@ -60,26 +67,29 @@ class LabState:
     ) -> None:
         typed = _read(state["model"]["text"], (state.get("was") or {}).get("outline"))
         self.facts: Json = {
-            "outline": typed._outline,
+            "outline": typed.system.digest,
             "values": typed.parameters,
             "start": typed.start,
         }
         # `was` describes the text before the reader's latest edit.
         self._was: Json = state.get("was") or self.facts
         self._unchanged = self._was == self.facts
-        self._same = tweaked or self._was["outline"] == typed._outline
+        self._same = tweaked or self._was["outline"] == typed.system.digest
         self._typed = typed
         self.lesson = lesson_widget(state.get("widget"), typed)
+        self._lesson_engine = WidgetEngine(self.lesson) if self.lesson else None
         self.symbols = self._symbols(state["model"].get("symbols", {}))
         self.base = self._completed()
         self.settings = self._settings(state.get("settings") or {})
         values, start = self.settings["values"], self.settings["starts"][self.settings["active"]]
-        self.model = self.base.set({n: x for n, x in values.items() if n in self.base._values})
+        self.model = self.base.set(
+            {n: x for n, x in values.items() if n in self.base.system.values}
+        )
         self.model = self.model.start_at({n: x for n, x in start.items() if n in typed.variables})
         shown = (state.get("shown") or {}) if self._unchanged and not refit else {}
         self.ranges = self._ranges(state.get("ranges"))
         self.spans = self._slider_ends(self.model if refit else self.base)
-        self.spans |= _spans(shown.get("ranges"), [*self.base._values]) | self.ranges
+        self.spans |= _spans(shown.get("ranges"), [*self.base.system.values]) | self.ranges
         self.window = _spans(state.get("window") if self._same else None, typed.variables)
         known = _spans(shown.get("window"), typed.variables) | self.window
         self.extents = dict(zip(typed.variables, ranges(self.model, known), strict=True))
@@ -94,7 +104,7 @@ class LabState:
 
     def _symbols(self, given: Mapping[str, Any]) -> Json:
         typed = self._typed
-        symbols = {n: dict(s) for n, s in given.items() if self._same and n in typed._names}
+        symbols = {n: dict(s) for n, s in given.items() if self._same and n in typed.system.names}
         for name in () if self._unchanged else (*typed.variables, TIME):
             symbols.get(name, {}).pop("range", None)
         return symbols
@@ -102,26 +112,22 @@ class LabState:
     def _completed(self) -> Model:
         typed = self._typed
         checked = {name: checked_symbol(name, about) for name, about in self.symbols.items()}
-        typed._symbols = checked | typed._symbols
-        valued = typed._with_ones()
+        valued = with_default_values(changed(typed, symbols=checked | typed.system.symbols))
         sizes = enumerate(usual_sizes(valued).items())
         missing = {n: size * _SHARES[i % 3] for i, (n, size) in sizes if n not in valued.start}
         return valued.start_at(
-            {n: x for n, x in missing.items() if n not in typed._equations.starts}
+            {n: x for n, x in missing.items() if n not in typed.system.equations.starts}
         )
 
     def _settings(self, old: Mapping[str, Any]) -> Json:
         """A moved value lasts until its own text is edited, or another model is typed."""
-        models = (
-            [self.base, *(view._model for view in Live(self.lesson).views)]
-            if self.lesson
-            else [self.base]
-        )
-        typed, before = self._typed._values, self._was["values"]
+        views = self._lesson_engine.views if self._lesson_engine else []
+        models = [self.base, *(view._model for view in views)]
+        typed, before = self._typed.system.values, self._was["values"]
         values = {
             name: finite(x, name)
             for name, x in old.get("values", {}).items()
-            if any(name in model._values for model in models)
+            if any(name in model.system.values for model in models)
             and before.get(name) == typed.get(name)
             and (self._same or (self._related and name not in typed))
         }
@@ -142,21 +148,21 @@ class LabState:
 
     def _ranges(self, given: Mapping[str, Sequence[float]] | None) -> dict[str, Range]:
         """Ends that leave out a newly typed value are given up."""
-        typed, before = self._typed._values, self._was["values"]
+        typed, before = self._typed.system.values, self._was["values"]
         return {
             name: (low, high)
             for name, (low, high) in _spans(
-                given if self._same else None, [*self.base._values]
+                given if self._same else None, [*self.base.system.values]
             ).items()
             if before.get(name) == typed.get(name) or low <= typed.get(name, low) <= high
         }
 
     def _slider_ends(self, around: Model) -> dict[str, Range]:
         """A pitchfork lies where a parameter passes zero, so its sliders do."""
-        found, mirrored = {}, around._mirrored(around.variables[0])
-        for name, value in self.model._values.items():
+        found, mirrored = {}, around.system.is_symmetric(around.variables[0])
+        for name, value in self.model.system.values.items():
             made = slider(around, name, None)
-            low = -made["max"] if mirrored and not around._about(name).range else made["min"]
+            low = -made["max"] if mirrored and not around.system.about(name).range else made["min"]
             found[name] = min(low, value), max(made["max"], value)
         return found
 
@@ -164,21 +170,21 @@ class LabState:
         """Let each slider whose ends the reader has not chosen reach its value."""
         for name, (low, high) in self.spans.items():
             if name not in self.ranges:
-                value = self.model._values[name]
+                value = self.model.system.values[name]
                 self.spans[name] = min(low, value), max(high, value)
 
     def kinds(self) -> list[str]:
-        count, varied = len(self.model.variables), len(self.model._values)
-        steady = self.model._autonomous
+        count, varied = len(self.model.variables), len(self.model.system.values)
+        model = self.model
         possible = {
-            "line": count == 1 and steady,
+            "line": count == 1 and has_fixed_field(model),
             "space": count > 2,
             "plane": count > 1,
             "time": True,
-            "bifurcation": steady and varied > 0 and count < 7,
-            "map": steady and varied > 1 and count < 5,
-            "orbit": varied > 0,
-            "lyapunov": count <= 12,
+            "bifurcation": has_fixed_field(model) and varied > 0 and count <= _MOST_FOR_BRANCHES,
+            "map": shows_equilibria(model) and varied > 1,
+            "orbit": VECTOR_FIELD.offered_by(model) and varied > 0,
+            "lyapunov": TANGENTS.offered_by(model) and count <= lyapunov.MOST_VARIABLES,
         }
         return ["lesson"] * bool(self.lesson) + [kind for kind, fits in possible.items() if fits]
 
@@ -192,12 +198,12 @@ class LabState:
 
         timed = bool(view.get("timed")) and self._related
         until = view.get("until") if timed or (self._unchanged and not refit) else None
-        if not until and self.lesson:
-            until = Live(self.lesson).longest_run
+        if not until and self._lesson_engine:
+            until = self._lesson_engine.longest_run
         return {
             **among(["kind"], self.kinds()),
             **among(["x", "y", "z"], list(self.model.variables)),
-            **among(["vary", "vary2"], list(self.model._values)),
+            **among(["vary", "vary2"], list(self.model.system.values)),
             "layers": [layer for layer in LAYERS if layer in view.get("layers", LAYERS[:2])],
             "until": finite(until or fitted_duration(self.model), "The end time"),
             "timed": timed,

@@ -7,17 +7,19 @@ from typing import Any
 from popdyn.lab.state import LAYERS, Json, LabState
 from popdyn.model.doubts import collecting
 from popdyn.model.errors import PopdynError
-from popdyn.scenes.chaos import lyapunov_plot
-from popdyn.scenes.continuation import bifurcation_plot
-from popdyn.scenes.diagrams import orbit_diagram_plot, regime_map_plot
-from popdyn.scenes.graphs import phase_line
-from popdyn.scenes.live import Live
-from popdyn.scenes.markup import widget_html
-from popdyn.scenes.portrait import phase_plane
-from popdyn.scenes.series import time_series
-from popdyn.scenes.space import phase_space
+from popdyn.numerics.dynamics.capabilities import has_fixed_field
 from popdyn.scenes.view import View
-from popdyn.scenes.widgets import explore
+from popdyn.scenes.views.bifurcation_plot import bifurcation_plot
+from popdyn.scenes.views.lyapunov_plot import lyapunov_plot
+from popdyn.scenes.views.orbit_diagram_plot import orbit_diagram_plot
+from popdyn.scenes.views.phase_line import phase_line
+from popdyn.scenes.views.phase_plane import phase_plane
+from popdyn.scenes.views.phase_space import phase_space
+from popdyn.scenes.views.regime_map_plot import regime_map_plot
+from popdyn.scenes.views.time_series import time_series
+from popdyn.scenes.widgets.engine import WidgetEngine
+from popdyn.scenes.widgets.explore import explore
+from popdyn.scenes.widgets.markup import widget_html
 
 _OF_STATES = ("line", "plane", "space", "time")
 
@@ -29,7 +31,7 @@ def _state_view(lab: LabState, kind: str) -> View:
         lab.rates = made._options["spans"][1]
         return replace(made, _model=model)
     if kind == "space":
-        surfaces = "nullclines" in view["layers"] and len(window) == 3 and model._autonomous
+        surfaces = "nullclines" in view["layers"] and len(window) == 3 and has_fixed_field(model)
         return phase_space(
             model,
             view["until"],
@@ -75,7 +77,7 @@ def _description(lab: LabState) -> Json:
 
 def mounted(spec: Json, settings: Json | None = None, alt: str = "") -> Json:
     """What the page needs to show a widget that was not built into it."""
-    frame = Live(spec).draw(settings or spec["settings"], seconds=0)
+    frame = WidgetEngine(spec).draw(settings or spec["settings"], seconds=0)
     html = widget_html(spec, frame, [""] * len(spec["views"]), alt or "The model's pictures")
     return {"spec": spec, "html": html, "frame": frame}
 
@@ -129,5 +131,5 @@ def _prepared(
         "latex": lab.model.latex,
         "kinds": lab.kinds(),
         "variables": lab.model.variables,
-        "parameters": list(lab.model._values),
+        "parameters": list(lab.model.system.values),
     }

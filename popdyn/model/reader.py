@@ -1,92 +1,35 @@
 """Statements to equations: which names are variables, parameters and named expressions."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from zlib import adler32, crc32
 
-from popdyn.model import unlikely
-from popdyn.model.calculus import derivative, guarded
+from popdyn.model.equations import Equations
 from popdyn.model.errors import ModelError
-from popdyn.model.functions import Function, defined, written_out
-from popdyn.model.parser import Parser
-from popdyn.model.pasted import MAX_DEPTH, too_deep
-from popdyn.model.printing import to_text
-from popdyn.model.roles import Roles, sort_out, time_name
-from popdyn.model.statements import statements
-from popdyn.model.tokens import MAX_BYTES, Token, lines
-from popdyn.model.tree import (
+from popdyn.model.expressions.calculus import guarded
+from popdyn.model.expressions.tree import (
     TIME,
     UNDEFINED,
     Expr,
-    add,
-    build,
     call,
     evaluate,
-    fold,
-    mul,
     replace,
     symbol,
     walk,
 )
-from popdyn.model.words import Vocabulary
+from popdyn.model.reading import unlikely
+from popdyn.model.reading.functions import Function, defined, written_out
+from popdyn.model.reading.parser import Parser
+from popdyn.model.reading.pasted import MAX_DEPTH, too_deep
+from popdyn.model.reading.roles import Roles, sort_out, time_name
+from popdyn.model.reading.splitting import split_statements
+from popdyn.model.reading.tokens import MAX_BYTES, Token, lines
+from popdyn.model.reading.words import Vocabulary
+from popdyn.model.statements import Definition, Rate, Stop
 
 _MOST_DOUBTS = 20
 
 Parsers = dict[tuple[str, str], Parser]
-
-
-@dataclass(frozen=True, eq=False)
-class Equations:
-    """A model's text, read. The `written` trees are for display, the others for computing.
-
-    `guessed` holds the words that had no definition and were not taken as new names.
-    """
-
-    written_rates: dict[str, Expr]
-    written_named: dict[str, Expr]
-    written_starts: dict[str, Expr]
-    rates: dict[str, Expr]
-    named: dict[str, Expr]
-    starts: dict[str, Expr]
-    values: dict[str, float]
-    unvalued: dict[str, Token]
-    stops: tuple[str, ...]
-    functions: dict[str, Function]
-    guessed: frozenset[str]
-    doubts: tuple[str, ...]
-
-    @cached_property
-    def definitions(self) -> list[tuple[Expr, Expr]]:
-        """The two sides of each function and named expression, as they were written."""
-        own = [(call(n, *map(symbol, f.arguments)), f.written) for n, f in self.functions.items()]
-        return own + [(symbol(name), expr) for name, expr in self.written_named.items()]
-
-    @cached_property
-    def autonomous(self) -> bool:
-        return not any(TIME in rate.names for rate in self.rates.values())
-
-    @cached_property
-    def digest(self) -> str:
-        sides = (*self.written_rates.items(), *((to_text(a), b) for a, b in self.definitions))
-        text = repr([(name, to_text(expr)) for name, expr in sides] + list(self.stops)).encode()
-        return f"{crc32(text):08x}{adler32(text):08x}"
-
-    def in_full(self, written: Expr) -> Expr:
-        """One of the `written` trees, with its functions written out."""
-        return written_out(written, self.functions, Token("end", "", 1, 1))
-
-    def with_rates(self, root: Expr) -> Expr:
-        """With each prime replaced by the rate of change along an orbit."""
-
-        def visit(expr: Expr, args: list[Expr]) -> Expr:
-            if expr.op != "prime":
-                return build(expr.op, args) if args else expr
-            terms = (mul(derivative(args[0], name), rate) for name, rate in self.rates.items())
-            return add(derivative(args[0], TIME), *terms)
-
-        return fold(root, visit)
 
 
 def _check_constants(expr: Expr, token: Token) -> None:
@@ -148,7 +91,7 @@ def _functions(roles: Roles, parsers: Parsers, written: Mapping[str, Expr]) -> d
 
 def _read(text: str, given: frozenset[str]) -> Equations:
     doubts: list[str] = []
-    roles = sort_out(statements(text, doubts))
+    roles = sort_out(split_statements(text, doubts))
     parsers, words = _parsers(roles, given, doubts)
     written: dict[str, dict[str, Expr]] = {role: {} for role in roles}
     uses: dict[str, Token] = {}
@@ -196,15 +139,21 @@ def _read(text: str, given: frozenset[str]) -> Equations:
             )
     doubts += unlikely.slips(unvalued, [name for name in written["value"] if name not in uses])
     return Equations(
-        written_rates=written["rate"],
-        written_named=named,
+        statements=(
+            *(Rate(name, formula) for name, formula in written["rate"].items()),
+            *(
+                Definition(call(n, *map(symbol, f.arguments)), f.written)
+                for n, f in functions.items()
+            ),
+            *(Definition(symbol(name), formula) for name, formula in named.items()),
+            *map(Stop, roles["stop"]),
+        ),
         written_starts=written["start"],
         rates={name: guarded(expand("rate", name)) for name in written["rate"]},
         named=expanded,
         starts=starts,
         values={n: evaluate(full["value", n], {}) for n in written["value"] if n not in named},
         unvalued=unvalued,
-        stops=tuple(roles["stop"]),
         functions=functions,
         guessed=frozenset(words.guesses),
         doubts=tuple(dict.fromkeys(doubts))[:_MOST_DOUBTS],

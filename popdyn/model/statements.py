@@ -1,98 +1,154 @@
-"""Model text, cut into statements. Equation numbers and a sentence's punctuation are left out."""
+"""The statements of a model. Each prints itself as model text and as LaTeX.
 
-import re
-from itertools import pairwise
+`Model.text`, `Model.latex` and every cache key are made from these, so none of them can leave a
+statement out. A new kind of statement is a new class here.
+"""
 
-from popdyn.model.pasted import plain
-from popdyn.model.tokens import Token, check_size, lines, scan
-from popdyn.model.tree import FUNCTIONS
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from itertools import groupby
+from typing import Any, ClassVar, Self
 
-_NUMBERED = re.compile(r"(\s+)[(\[]((?:[A-Z]\.)?[1-9]\d{0,2}(?:[-–.]\d{1,3})*[a-f]?)[)\]][.,;]?$")
-# After these, a bracket is an argument or an operand.
-_OPEN_ENDED = re.compile(rf"(?:[^\w)\]}},.;$]|(?<![^\W\d])(?:log|{'|'.join(FUNCTIONS)}))$")
-
-
-def _follows(first: str, second: str) -> bool:
-    """Whether one equation number comes next after another, as 2.10 after 2.9 or 3b after 3a."""
-    if first[-1].isalpha():
-        return second == first[:-1] + chr(ord(first[-1]) + 1)
-    return second == re.sub(r"\d+$", lambda count: str(int(count[0]) + 1), first)
+from popdyn.model.expressions.latex import aligned, name_latex, to_latex
+from popdyn.model.expressions.printing import to_text
+from popdyn.model.expressions.tree import Expr, swapped
 
 
-def _without_numbers(rows: list[str], doubts: list[str]) -> list[str]:
-    """A number in brackets at the end of a line names the equation if it stands well apart, or
-    counts on from the one before. Otherwise it is a factor.
-    """
-    found = {
-        i: match
-        for i, row in enumerate(rows)
-        if row.rstrip(".,;").endswith((")", "]"))
-        and (match := _NUMBERED.search(row, max(0, len(row[:-24].rstrip()))))
-        and not _OPEN_ENDED.search(row[max(0, match.start() - 8) : match.start()] or "=")
-    }
-    counted = {k for i, j in pairwise(found) if _follows(found[i][2], found[j][2]) for k in (i, j)}
-    kept = list(rows)
-    for i, match in found.items():
-        at, before = Token("(", "(", i + 1, match.start(2)), rows[i][: match.start()]
-        evident = before.endswith((",", ".", ";", "$", "quad")) or match[2][0].isalpha()
-        if evident or i in counted or match[1] != " ":
-            kept[i] = before
-            if not evident:
-                doubts.append(
-                    at.doubt(f"({match[2]}) is read as an equation number. For a factor, put in *.")
-                )
-        elif match[2][-1].isdigit():
-            doubts.append(
-                at.doubt(
-                    f"({match[2]}) is read as a factor. If it numbers the equation, remove it."
-                )
-            )
-    return kept
+@dataclass(frozen=True)
+class Statement(ABC):
+    """One statement, with its formulas as they were written."""
+
+    # Whether the statement says how the state changes. Those that do choose the dynamics.
+    governs: ClassVar[bool] = False
+    # Whether consecutive statements of this class share a line of model text.
+    shares_line: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def text(self) -> str:
+        """Model text that reads back as this statement."""
+
+    @property
+    @abstractmethod
+    def latex(self) -> str:
+        """A row for LaTeX's `aligned`, with one `&`."""
+
+    @property
+    def key(self) -> object:
+        """What the digest of the equations holds for this statement.
+
+        Links store that digest, so the key of a released statement must not change.
+        """
+        return self.text
+
+    def substituted(self, changes: Mapping[Expr, Expr]) -> Self:
+        """A copy in whose formulas some names are replaced. Nothing is simplified."""
+        parts = ((field.name, getattr(self, field.name)) for field in fields(self))
+        formulas: dict[str, Any] = {n: swapped(x, changes) for n, x in parts if isinstance(x, Expr)}
+        return replace(self, **formulas)
 
 
-def _with_arrow_read(tokens: list[Token]) -> list[Token]:
-    """R's `<-` as `=`."""
-    for i, (a, b) in enumerate(pairwise(tokens[:12])):
-        if a.kind in ("=", "<", ">", "<=", ">="):
-            if a.kind == "<" and b.kind == "-" and not b.apart:
-                return [*tokens[:i], a._replace(kind="=", text="<-"), *tokens[i + 2 :]]
-            break
-    return tokens
+@dataclass(frozen=True)
+class Rate(Statement):
+    """A differential equation, such as `x' = r*x`."""
+
+    governs = True
+
+    variable: str
+    formula: Expr
+
+    @property
+    def text(self) -> str:
+        return f"{self.variable}' = {to_text(self.formula)}"
+
+    @property
+    def latex(self) -> str:
+        return rf"\frac{{d{name_latex(self.variable)}}}{{dt}} &= {to_latex(self.formula)}"
+
+    @property
+    def key(self) -> object:
+        return self.variable, to_text(self.formula)
 
 
-def _cut(tokens: list[Token], end: Token) -> list[list[Token]]:
-    """At each semicolon, and at each comma that stands between two whole statements."""
-    found: list[list[Token]] = []
-    current: list[Token] = []
-    depth, comma = 0, None
-    for token in [*tokens, end]:
-        depth += (token.kind == "(") - (token.kind == ")")
-        if token.kind != ";" and (token.kind != "," or depth):
-            current.append(token)
-            continue
-        current = _with_arrow_read(current)
-        while current and current[-1].kind == ".":
-            current.pop()
-        closed = [*current, token._replace(kind="end")]
-        if comma and [t.kind for t in current] == ["(", "number", ")"]:
-            current = []  # an equation number, after a comma or LaTeX's wide space
-        if current and comma and not any(t.kind in ("=", ">=") for t in current[:12]):
-            found[-1][-1:] = [comma, *closed]
-        elif current:
-            found.append(closed)
-        comma = token if token.kind == "," and (current or comma) else None
-        current, depth = [], 0
-    return found
+@dataclass(frozen=True)
+class Definition(Statement):
+    """A named expression, or a function such as `f(x) = x/(1 + x)`."""
+
+    left: Expr
+    formula: Expr
+
+    @property
+    def text(self) -> str:
+        return f"{to_text(self.left)} = {to_text(self.formula)}"
+
+    @property
+    def latex(self) -> str:
+        return f"{to_latex(self.left)} &= {to_latex(self.formula)}"
+
+    @property
+    def key(self) -> object:
+        return to_text(self.left), to_text(self.formula)
+
+    def substituted(self, changes: Mapping[Expr, Expr]) -> Self:
+        """A function's own arguments are left as they are."""
+        outer = {old: new for old, new in changes.items() if old not in self.left.args}
+        return replace(self, formula=swapped(self.formula, outer))
 
 
-def statements(text: str, doubts: list[str] | None = None) -> list[list[Token]]:
-    """The statements of `text`, each closed by an "end" token.
+class Value(Definition):
+    """A parameter's value, such as `r = 0.5`."""
 
-    Given a list for `doubts`, it looks for equation numbers too.
-    """
-    check_size(text)
-    rows = [line.partition("#")[0].rstrip() for line in lines(text)]
-    found = []
-    for row, code in enumerate(rows if doubts is None else _without_numbers(rows, doubts), 1):
-        found += _cut(plain(scan(code, row)), Token(";", "", row, len(code) + 1))
-    return found
+    shares_line = True
+
+
+@dataclass(frozen=True)
+class Start(Statement):
+    """A variable's value at t = 0, such as `x(0) = K/2`."""
+
+    shares_line = True
+
+    variable: str
+    formula: Expr
+
+    @property
+    def text(self) -> str:
+        return f"{self.variable}(0) = {to_text(self.formula)}"
+
+    @property
+    def latex(self) -> str:
+        return f"{name_latex(self.variable)}(0) &= {to_latex(self.formula)}"
+
+
+@dataclass(frozen=True)
+class Stop(Statement):
+    """`x >= 0`, which ends a solution when the variable reaches zero."""
+
+    shares_line = True
+
+    variable: str
+
+    @property
+    def text(self) -> str:
+        return f"{self.variable} >= 0"
+
+    @property
+    def latex(self) -> str:
+        return rf"{name_latex(self.variable)} &\ge 0"
+
+    @property
+    def key(self) -> object:
+        return self.variable
+
+
+def as_model_text(statements: Iterable[Statement]) -> str:
+    """The statements as model text, in the order given."""
+    lines: list[str] = []
+    for kind, group in groupby(statements, lambda statement: type(statement)):
+        lines.append(("; " if kind.shares_line else "\n").join(s.text for s in group))
+    return "\n".join(lines)
+
+
+def as_latex(statements: Iterable[Statement]) -> str:
+    """The statements one under another, without dollar signs."""
+    return aligned([statement.latex for statement in statements])

@@ -3,12 +3,25 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
+from popdyn.model.equations import Equations
 from popdyn.model.errors import unknown
+from popdyn.model.expressions.calculus import derivative
+from popdyn.model.expressions.tree import (
+    TIME,
+    Expr,
+    add,
+    build,
+    fold,
+    mul,
+    replace,
+    sub,
+    symbol,
+    walk,
+)
 from popdyn.model.model import Model
-from popdyn.model.parser import parse_chain
-from popdyn.model.reader import Equations
-from popdyn.model.tree import TIME, Expr, replace, sub, symbol
-from popdyn.numerics.contours import field_of
+from popdyn.model.reading.parser import parse_chain
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
+from popdyn.numerics.maths.contours import field_of
 
 Quantity = str | float
 
@@ -20,22 +33,38 @@ def _parsed(read: Equations, text: str, known: tuple[str, ...]) -> Expr:
     expr = sub(*sides[:2]) if len(sides) > 1 else sides[0]
     for name in sorted(expr.names.difference(known)):
         raise unknown("name in the model", name, known)
-    return read.with_rates(replace(expr, meanings))
+    return replace(expr, meanings)
+
+
+@lru_cache(maxsize=256)
+def _without_primes(root: Expr, variables: tuple[str, ...], rates: tuple[Expr, ...]) -> Expr:
+    """The expression with each prime replaced by the rate of change along an orbit."""
+
+    def visit(expr: Expr, args: list[Expr]) -> Expr:
+        if expr.op != "prime":
+            return build(expr.op, args) if args else expr
+        slopes = (derivative(args[0], name) for name in variables)
+        return add(derivative(args[0], TIME), *map(mul, slopes, rates))
+
+    return fold(root, visit)
 
 
 def values_of(model: Model) -> dict[str, float]:
     """The parameters; and each start, both under the variable's name and as in R0."""
     start = model.start
-    return {TIME: 0.0} | {f"{name}0": x for name, x in start.items()} | start | model._values
+    return {TIME: 0.0} | {f"{name}0": x for name, x in start.items()} | start | model.system.values
 
 
 def expression(model: Model, text: str, extra: Sequence[str] = ()) -> Expr:
     """For "a = b", a - b. A prime is the rate of change along an orbit."""
     starts = (f"{name}0" for name in model.start)
-    expr = _parsed(model._equations, text, (*model._names, *starts, *extra))
-    model._doubt_r0([expr], (*model._names, *extra))
-    if not expr.names.isdisjoint(model._equations.unvalued.keys() - set(extra)):
-        model._require_values(expr)
+    expr = _parsed(model.system.equations, text, (*model.system.names, *starts, *extra))
+    if any(part.op == "prime" for part in walk(expr)):
+        rates = VECTOR_FIELD.of(model, f"The prime in {text}").rates(model)
+        expr = _without_primes(expr, model.variables, tuple(rates.values()))
+    model.system.doubt_r0([expr], (*model.system.names, *extra))
+    if not expr.names.isdisjoint(model.system.equations.unvalued.keys() - set(extra)):
+        model.system.require_values(expr)
     return expr
 
 

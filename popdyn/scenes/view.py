@@ -5,15 +5,16 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import Any, Self
 
+from popdyn.model.checks import finite
 from popdyn.model.doubts import collecting
 from popdyn.model.errors import PopdynError
-from popdyn.model.model import Model, finite
-from popdyn.model.printing import exact_number
+from popdyn.model.expressions.printing import exact_number
+from popdyn.model.model import Model
+from popdyn.scenes.drawing.style import checked_color
+from popdyn.scenes.exporting import exporter
 from popdyn.scenes.formulas import Quantity
-from popdyn.scenes.style import checked_color
 
 # Is told of each view as it is made. A view is drawn later, so a build needs this to find the line
 # that made one that fails.
@@ -36,8 +37,8 @@ def plain(value: Any) -> Any:
 def pack(model: Model) -> dict[str, Any]:
     symbols = {
         n: {k: v for k, v in s._asdict().items() if v}
-        for n, s in model._symbols.items()
-        if n in model._names
+        for n, s in model.system.symbols.items()
+        if n in model.system.names
     }
     return {"text": model.text, "title": model.title, "symbols": plain(symbols)}
 
@@ -94,7 +95,7 @@ class View:
     ) -> Self:
         """Add a point. In a widget, dragging it changes the one or two parameters in `drag`."""
         names = list(
-            self._model._checked(
+            self._model.system.checked(
                 "parameter", dict.fromkeys([drag] if isinstance(drag, str) else drag, 0)
             )
         )
@@ -176,14 +177,14 @@ class View:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the panel as SVG, PNG or PDF, by the file's ending."""
-        import_module("popdyn.figures.export").save([self], path)
+        exporter().save([self], path)
 
     def draw(self, ax: Any = None) -> Any:
         """Draw on Matplotlib axes, by default the current ones, and return them."""
-        return import_module("popdyn.figures.export").draw_on(self, ax)
+        return exporter().draw_on(self, ax)
 
     def _repr_svg_(self) -> str:
-        return str(import_module("popdyn.figures.export").svg_of([self]))
+        return exporter().svg_of([self])
 
     def __repr__(self) -> str:
         return f"<View: {self._kind.replace('_', ' ')}>"

@@ -27,6 +27,12 @@ def digest_of(paths: Iterable[Path]) -> str:
     return digest(part for path in sorted(paths) for part in (path.name, path.read_bytes()))
 
 
+def package_sources() -> list[Path]:
+    """Every Python module of the package, however deep. The folder `web` holds none."""
+    folders = (path.parent for path in PACKAGE.glob("*/__init__.py"))
+    return sorted([*PACKAGE.glob("*.py"), *(p for folder in folders for p in folder.rglob("*.py"))])
+
+
 @cache
 def _libraries() -> str:
     return digest(sorted(f"{d.name} {d.version}" for d in metadata.distributions())) + sys.version
@@ -56,8 +62,8 @@ class PageCache:
 
     def __init__(self, root: Path) -> None:
         self.root, self.folder = root, root / ".cache" / "pages"
-        sources = [*PACKAGE.glob("*.py"), *PACKAGE.glob("*/*.py")]
-        self.common = digest_of(p for p in sources if p.parent.name != "cli") + _libraries()
+        sources = (p for p in package_sources() if p.parent.name != "cli")
+        self.common = digest_of(sources) + _libraries()
 
     def _file(self, page: str) -> Path:
         return self.folder / f"{digest([page])}.json"

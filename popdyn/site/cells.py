@@ -13,8 +13,8 @@ from typing import Any
 
 import popdyn
 from popdyn.model.doubts import collecting
-from popdyn.scenes.drawing import still
 from popdyn.scenes.view import WATCHER, View
+from popdyn.scenes.views.dispatch import figure_scenes
 from popdyn.site.errors import PageError
 from popdyn.site.listing import listing
 from popdyn.site.outputs import block, phrase_forms, printed
@@ -52,7 +52,7 @@ class _Views:
         """That of the first view from the line `since` on whose drawing fails in this way."""
         for view, line in [pair for pair in self.made if pair[1] >= since]:
             try:
-                still([view])
+                figure_scenes([view])
             except Exception as other:
                 if repr(other) == repr(error):
                     return line

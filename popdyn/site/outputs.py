@@ -16,13 +16,14 @@ from pygments.lexers import PythonLexer
 
 from popdyn.figures.svg import inline_svg
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import number_latex
-from popdyn.scenes.blocks import Figure, LabLink, Question, as_table, as_text, figure, inline
-from popdyn.scenes.drawing import still
-from popdyn.scenes.live import Live
-from popdyn.scenes.markup import widget_html
+from popdyn.model.expressions.latex import number_latex
+from popdyn.scenes.lessons.blocks import Figure, LabLink, as_table, as_text, figure, inline
+from popdyn.scenes.lessons.questions import Question
 from popdyn.scenes.view import View
-from popdyn.scenes.widgets import Widget
+from popdyn.scenes.views.dispatch import figure_scenes
+from popdyn.scenes.widgets.engine import WidgetEngine
+from popdyn.scenes.widgets.explore import Widget
+from popdyn.scenes.widgets.markup import widget_html
 from popdyn.site.html import formula, lab_link, phrase, sealed, with_formulas, wrapped
 
 DATA = "assets/popdyn/data"
@@ -54,13 +55,13 @@ def _framed(body: str, shown: Figure, code: str, lab: str = "") -> str:
 
 
 def _widget(widget: Widget, code: str, files: dict[str, str]) -> str:
-    live = Live(widget.spec)
-    frame = live.draw(widget.spec["settings"])
-    stored = dict(live.stage.stored)
+    engine = WidgetEngine(widget.spec)
+    frame = engine.draw(widget.spec["settings"])
+    stored = dict(engine.context.stored)
     # A button that fails should stop the build, not a class.
     for preset in widget.spec["presets"]:
         starts = [preset["start"]] if preset["start"] else widget.spec["settings"]["starts"]
-        live.draw(
+        engine.draw(
             {"values": preset["values"], "starts": starts, "active": 0, "turn": [0, 0]}, seconds=0
         )
     outline = [{**panel, "marks": [], "tracks": []} for panel in frame["panels"]]
@@ -86,7 +87,8 @@ def _widget(widget: Widget, code: str, files: dict[str, str]) -> str:
 
 def _figure(shown: Figure, code: str) -> str:
     panels = "".join(
-        f'<div class="pd-panel">{wrapped(inline_svg(scene))}</div>' for scene in still(shown.views)
+        f'<div class="pd-panel">{wrapped(inline_svg(scene))}</div>'
+        for scene in figure_scenes(shown.views)
     )
     body = (
         f'<div class="pd-panels" role="img" aria-label="{escape(_alt(shown))}" '

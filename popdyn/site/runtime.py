@@ -8,12 +8,13 @@ from importlib import metadata, util
 from pathlib import Path
 from zipfile import ZipFile
 
-from popdyn.scenes.style import COLORS, DASHES, HEIGHT, WIDTH
+from popdyn.numerics.codegen.javascript.modules import translate
+from popdyn.scenes.drawing.style import COLORS, DASHES, HEIGHT, WIDTH
 from popdyn.site.cache import PACKAGE, digest, digest_of
 from popdyn.site.node import WEB, cached, packages, script
 
 # The parts of the package that run in a browser.
-_IN_BROWSER = ("model", "catalog", "numerics", "scenes", "symbolic", "lab")
+_IN_BROWSER = ("model", "catalog", "numerics", "scenes", "symbolic", "lab", "worker")
 # A browser must lay out memory as Node did for the snapshot, so neither may fill these in itself.
 _START = {"env": {"PYTHONHASHSEED": "0", "LANG": "C.UTF-8"}, "_sysExecutable": "python"}
 
@@ -62,9 +63,24 @@ def _files(folder: Path, patterns: Iterable[str]) -> list[tuple[str, Path]]:
     return [(path.relative_to(folder.parent).as_posix(), path) for path in found]
 
 
+def _package(files: list[tuple[str, Path]]) -> Path:
+    """Our own archive, in which each module of portable kernels has its JavaScript beside it."""
+
+    def print_scripts(folder: Path) -> None:
+        for inside, path in files:
+            if "\n@portable" in (source := path.read_text("utf-8")):
+                script = (folder / inside).with_suffix(".js")
+                script.parent.mkdir(parents=True, exist_ok=True)
+                script.write_text(translate(source), "utf-8", newline="\n")
+
+    key = digest(part for inside, path in files for part in (inside, path.read_bytes()))
+    scripts = _files(cached(f"kernels-{key}", print_scripts) / PACKAGE.name, ["**/*.js"])
+    return _compiled("popdyn", key, [*files, *scripts])
+
+
 def archives() -> list[Path]:
     ours = _files(
-        PACKAGE, ["__init__.py", "catalog/*.toml", *(f"{part}/*.py" for part in _IN_BROWSER)]
+        PACKAGE, ["__init__.py", "catalog/*.toml", *(f"{part}/**/*.py" for part in _IN_BROWSER)]
     )
     libraries = [
         Path(spec.origin).parent
@@ -78,7 +94,7 @@ def archives() -> list[Path]:
         if not {"tests", "benchmarks"} & set(pair[0].split("/"))
     )
     stdlib = _compiled("stdlib", "")
-    package = _compiled("popdyn", digest_of(path for _, path in ours), ours)
+    package = _package(ours)
     sympy = _compiled("sympy", metadata.version("sympy") + metadata.version("mpmath"), theirs)
     first = _started(stdlib / "stdlib.zip", package / "popdyn.zip")
     return [*sorted(first.iterdir()), stdlib / "stdlib-rest.zip", sympy / "sympy.zip"]

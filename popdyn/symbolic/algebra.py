@@ -6,11 +6,12 @@ from itertools import pairwise
 import sympy
 
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import aligned, name_latex, to_latex
+from popdyn.model.expressions.latex import aligned, name_latex, to_latex
+from popdyn.model.expressions.printing import to_text
+from popdyn.model.expressions.tree import TIME, Expr
 from popdyn.model.model import Model
-from popdyn.model.parser import parse_chain
-from popdyn.model.printing import to_text
-from popdyn.model.tree import TIME, Expr
+from popdyn.model.reading.parser import parse_chain
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.identities import is_zero
 from popdyn.symbolic.results import Formula, formula, matrix_latex
@@ -34,19 +35,23 @@ class Algebra:
 
     def __init__(self, model: Model, definitions: str = "") -> None:
         self._names = Names(model)
-        self._meanings = {n: self._names.to_sympy(e) for n, e in model._equations.named.items()}
-        self._written: dict[str, Expr] = dict(model._equations.written_named)
+        self._meanings = {
+            n: self._names.to_sympy(e) for n, e in model.system.equations.named.items()
+        }
+        self._written: dict[str, Expr] = {
+            s.left.name: s.formula for s in model.system.equations.definitions if s.left.name
+        }
         for name, tree in self._assignments(definitions):
-            if name in (*model.variables, *model._parameter_names, TIME):
+            if name in (*model.variables, *model.system.parameter_names, TIME):
                 raise PopdynError(f"'{name}' belongs to the model and cannot be defined. Use at=.")
             self._written[name], self._meanings[name] = tree, self._value(tree)
 
     def _sides(self, text: str) -> list[Expr]:
         model = self._names.model
-        known = {*model._names, *self._meanings}
+        known = {*model.system.names, *self._meanings}
         starts = {f"{name}0" for name in model.variables}
-        sides = parse_chain(text, known | starts, True, model._equations.functions)
-        model._doubt_r0(sides, known)
+        sides = parse_chain(text, known | starts, True, model.system.equations.functions)
+        model.system.doubt_r0(sides, known)
         return sides
 
     def _value(self, tree: Expr, at: str = "") -> Sym:
@@ -71,7 +76,7 @@ class Algebra:
             lines = [" ".join(lines).replace("&", "")] if short else lines or ["&"]
             rows += [f"{to_latex(first)} {lines[0]}".strip(), *lines[1:]]
         last = chains[-1][-1]
-        full = self._names.model._equations.in_full(last)
+        full = self._names.model.system.equations.in_full(last)
         latex = r", \quad ".join(rows) if short else aligned(rows)
         return Formula(latex, to_text(last), self._value(full, at), self._names)
 
@@ -94,7 +99,7 @@ class Algebra:
 
     def show(self, *defined: str) -> Formula:
         """The definitions of some names, or for "R'" the model's own equation."""
-        read = self._names.model._equations
+        read = self._names.model.system.equations
         known = self._written | {f"{name}'": tree for name, tree in read.written_rates.items()}
         for name in set(defined).difference(known):
             raise PopdynError(f"'{name}' is not defined. These are: {', '.join(known)}.")
@@ -122,7 +127,10 @@ class Algebra:
                 curve.diff(names[TIME]),
                 names.along_orbits(x).xreplace(curves),
             )
-            if curve.has(start := names[f"{x.name}0"]) and start.name not in names.model._names:
+            if (
+                curve.has(start := names[f"{x.name}0"])
+                and start.name not in names.model.system.names
+            ):
                 self._require_equal(f"{x}(0) = {start}", curve.subs(names[TIME], 0), start)
         return self._set([[self._sides(name)[0], tree] for name, tree in given])
 
@@ -202,4 +210,5 @@ def algebra(model: Model, definitions: str = "") -> Algebra:
     Args:
         definitions: Names for formulas, as in "V = R - ln(R); R_star = s/(u*h)".
     """
+    VECTOR_FIELD.of(model, "Checked algebra")
     return Algebra(model, definitions)

@@ -6,10 +6,11 @@ from typing import Any
 import sympy
 
 from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.signs import is_harvested
+from popdyn.model.expressions.tree import TIME, Expr, fold, node, num, symbol
 from popdyn.model.model import Model
-from popdyn.model.signs import is_harvested
-from popdyn.model.tree import TIME, Expr, fold, node, num, symbol
-from popdyn.numerics.polynomials import fraction
+from popdyn.numerics.dynamics.capabilities import vector_field
+from popdyn.numerics.maths.polynomials import fraction
 
 Sym = Any
 
@@ -34,16 +35,18 @@ STAR = "*"
 
 
 def _signed(model: Model) -> set[str]:
-    numbers = model._values | model.start
+    numbers = model.system.values | model.start
     negative = {
         name
-        for name in (*model._parameter_names, *model.variables)
-        if min([numbers.get(name, 1), *(model._about(name).range or [])]) < 0
+        for name in (*model.system.parameter_names, *model.variables)
+        if min([numbers.get(name, 1), *(model.system.about(name).range or [])]) < 0
     }
-    harvested = is_harvested(model._rates, model.variables, tuple(model._values.items()))
+    harvested = is_harvested(
+        (*vector_field(model).values(),), model.variables, tuple(model.system.values.items())
+    )
     if harvested and negative.isdisjoint(model.variables):
         return negative
-    return (negative | set(model.variables)) - set(model._one_signed())
+    return (negative | set(model.variables)) - set(model.system.nonnegative())
 
 
 class Names:
@@ -62,13 +65,13 @@ class Names:
         self.signed = _signed(model) if signed is None else signed
         self.quantities: dict[Sym, Sym] = {}
         self.variables = [self[name] for name in model.variables]
-        self.rates = [self.to_sympy(rate) for rate in model._rates]
-        self.values = {self[name]: x for name, x in model._values.items()}
+        self.rates = [self.to_sympy(rate) for rate in vector_field(model).values()]
+        self.values = {self[name]: x for name, x in model.system.values.items()}
 
     def __getitem__(self, name: str) -> Sym:
         plain = name.removesuffix(STAR).removesuffix("_star")
         if plain in self.signed or (
-            plain not in self.model._names and plain.removesuffix("0") in self.signed
+            plain not in self.model.system.names and plain.removesuffix("0") in self.signed
         ):
             return sympy.Symbol(name, real=True)
         return sympy.Symbol(name, positive=True)
@@ -95,7 +98,7 @@ class Names:
         if not base.is_Symbol:
             return 3 + base.is_Add, sympy.count_ops(factor), str(factor)
         name = base.name.removesuffix(STAR)
-        order = [*self.model._parameter_names, name, *self.model.variables, TIME]
+        order = [*self.model.system.parameter_names, name, *self.model.variables, TIME]
         late = name in self.model.variables or name == TIME
         return 1 + late, len(order) - order[::-1].index(name) if late else order.index(name), name
 

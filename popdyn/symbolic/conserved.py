@@ -4,9 +4,9 @@ import random
 
 import sympy
 
+from popdyn.model.expressions.tree import Expr
 from popdyn.model.model import Model
-from popdyn.model.tree import Expr
-from popdyn.numerics.totals import general_values, laws_of, without
+from popdyn.numerics.analysis.equilibria.totals import general_values, laws_of, without
 from popdyn.symbolic.bridge import Names, Sym, tidy
 from popdyn.symbolic.identities import is_zero
 
@@ -32,10 +32,10 @@ def reduced(names: Names) -> tuple[Names, dict[Sym, Sym], dict[Sym, Sym]]:
     is no longer needed, in terms of the rest.
     """
     model = names.model
-    general = general_values(model._parameter_names)
+    general = general_values(model.system.parameter_names)
     laws = list(laws_of(model, general).items())[: len(model.variables) - 1]
     letters = [f"{letter}_{i + 1}" for letter in "TC" for i in range(len(model.variables))]
-    spare = (n for n in [*"NTC" * (len(laws) == 1), *letters] if n not in model._names)
+    spare = (n for n in [*"NTC" * (len(laws) == 1), *letters] if n not in model.system.names)
     totals, given, trees = dict[Sym, Sym](), dict[Sym, Sym](), dict[str, Expr]()
     for name, row in laws:
         if (multiples := _multiples(names, name, list(row))) is not None:

@@ -6,11 +6,13 @@ from functools import partial
 
 import sympy
 
+from popdyn.model.checks import positive
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import aligned, name_latex, number_latex
-from popdyn.model.model import Model, positive
-from popdyn.model.printing import readable
-from popdyn.numerics.equilibria import Equilibrium, analyze
+from popdyn.model.expressions.latex import aligned, name_latex, number_latex
+from popdyn.model.expressions.printing import readable
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.equilibria.analyze import Equilibrium, analyze
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.numerics.progress import report
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.conserved import reduced
@@ -18,7 +20,7 @@ from popdyn.symbolic.limits import within
 from popdyn.symbolic.quantities import in_named_terms, name_quantities
 from popdyn.symbolic.results import Derivation, assignments, formula, matrix_latex, tex
 from popdyn.symbolic.signs import as_in_a_textbook, conditions, in_words, inequality, radicands
-from popdyn.symbolic.solving import Solution, cases, solve_case
+from popdyn.symbolic.solving import EquilibriumFormula, cases, solve_case
 from popdyn.symbolic.stability import ClosedForm, add_stability
 
 
@@ -54,7 +56,11 @@ def _existence(state: dict[Sym, Sym], sides: list[Sym]) -> list[Sym] | None:
 
 
 def _describe(
-    names: Names, solution: Solution, others: dict[Sym, Sym], seconds: float, missing: list[str]
+    names: Names,
+    solution: EquilibriumFormula,
+    others: dict[Sym, Sym],
+    seconds: float,
+    missing: list[str],
 ) -> ClosedForm | None:
     """`others` gives the variables that were left out for a conserved total."""
     state = solution.state | {x: tidy(v.xreplace(solution.state)) for x, v in others.items()}
@@ -132,8 +138,8 @@ def _numbers(whole: Equilibria, model: Model) -> None:
     )
 
 
-def solutions(names: Names, deadline: float, missing: list[str]) -> list[Solution]:
-    found: list[Solution] = []
+def solutions(names: Names, deadline: float, missing: list[str]) -> list[EquilibriumFormula]:
+    found: list[EquilibriumFormula] = []
     for case in cases(names):
         left = deadline - time.process_time()
         solved = within(left / 2 if left > 0.1 else 0, partial(solve_case, names, case))
@@ -150,7 +156,7 @@ def solutions(names: Names, deadline: float, missing: list[str]) -> list[Solutio
             if all((new.state, new.implicit) != (old.state, old.implicit) for old in found):
                 found.append(new)
 
-    def on_continuum(point: Solution, other: Solution) -> bool:
+    def on_continuum(point: EquilibriumFormula, other: EquilibriumFormula) -> bool:
         return (
             other is not point
             and not other.implicit
@@ -164,7 +170,9 @@ def _set_out(whole: Equilibria, names: Names) -> tuple[Names, dict[Sym, Sym]]:
     """Say what is assumed. Gives the names without the variables that totals fix, and those."""
     model = names.model
     whole._say("The model is", model.latex)
-    if assumed := [f"${name_latex(n)}$" for n in model._parameter_names if n not in names.signed]:
+    if assumed := [
+        f"${name_latex(n)}$" for n in model.system.parameter_names if n not in names.signed
+    ]:
         whole._say(f"We take {', '.join(assumed)} to be positive.")
     for quantity, meaning in names.quantities.items():
         whole._say("We write", f"{tex(names, quantity)} = {tex(names, meaning)}")
@@ -213,7 +221,8 @@ def derive(model: Model, definitions: str = "", *, seconds: float = 20.0) -> Equ
             parameters and nothing uses it.
         seconds: After this long it says what could not be derived, and gives the numbers.
     """
-    model._require_autonomous("equilibria")
+    VECTOR_FIELD.of(model, "A derivation")
+    model.system.require_autonomous("equilibria")
     deadline = time.process_time() + positive(seconds, "The time limit")
     names, whole = Names(model), Equilibria()
     name_quantities(names, definitions)
@@ -230,8 +239,8 @@ def derive(model: Model, definitions: str = "", *, seconds: float = 20.0) -> Equ
         if left < 0:
             whole.missing.append("the conditions for the remaining equilibria")
             break
-        share = left if solution is found[-1] else left / 2
-        if part := _describe(names, solution, others, share, whole.missing):
+        per_capita_rate = left if solution is found[-1] else left / 2
+        if part := _describe(names, solution, others, per_capita_rate, whole.missing):
             whole.equilibria.append(part)
             whole._say(f"### Equilibrium {len(whole.equilibria)}")._say(str(part))
     if not whole.equilibria and not whole.missing:

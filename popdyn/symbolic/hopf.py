@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import sympy
 
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import name_latex
+from popdyn.model.expressions.latex import name_latex
 from popdyn.model.model import Model
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.symbolic.bridge import Names, tidy
 from popdyn.symbolic.derive import solutions
 from popdyn.symbolic.integrals import SECONDS
@@ -15,12 +16,12 @@ from popdyn.symbolic.limits import within
 from popdyn.symbolic.linearization import Linearization, coefficients, hurwitz
 from popdyn.symbolic.results import Derivation, assignments, formula, tex
 from popdyn.symbolic.signs import conditions, holds, in_words
-from popdyn.symbolic.solving import Solution
+from popdyn.symbolic.solving import EquilibriumFormula
 
 
-def closed_forms(names: Names, at: Sequence[str] | None) -> list[Solution]:
+def closed_forms(names: Names, at: Sequence[str] | None) -> list[EquilibriumFormula]:
     """The equilibria with just the variables `at` present; by default as many as can be."""
-    names.model._require_autonomous("equilibria")
+    names.model.system.require_autonomous("equilibria")
     found = [
         s
         for s in solutions(names, time.process_time() + SECONDS, [])
@@ -38,7 +39,7 @@ def closed_forms(names: Names, at: Sequence[str] | None) -> list[Solution]:
     return chosen
 
 
-def _thresholds(names: Names, vary: str, solution: Solution, found: Derivation) -> None:
+def _thresholds(names: Names, vary: str, solution: EquilibriumFormula, found: Derivation) -> None:
     linear, parameter = Linearization(names, solution), names[vary]
     for block in (b for b in linear.blocks() if 2 <= b.rows <= 4):
         a = [linear.written_out(c) for c in coefficients(block)]
@@ -87,7 +88,8 @@ def hopf_threshold(model: Model, vary: str, *, at: Sequence[str] | None = None) 
     Args:
         at: The variables that are not zero at the equilibrium; by default as many as can be.
     """
-    (vary,) = model._checked("parameter", {vary: 0})
+    VECTOR_FIELD.of(model, "A Hopf threshold")
+    (vary,) = model.system.checked("parameter", {vary: 0})
     names, found = Names(model), Derivation()
     chosen = closed_forms(names, at)
     if within(SECONDS, lambda: [_thresholds(names, vary, s, found) for s in chosen]) is None:  # type: ignore[func-returns-value]

@@ -6,9 +6,10 @@ from itertools import combinations_with_replacement
 import sympy
 
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import name_latex
+from popdyn.model.expressions.latex import name_latex
+from popdyn.model.expressions.tree import TIME, symbol
 from popdyn.model.model import Model
-from popdyn.model.tree import TIME, symbol
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.symbolic.bridge import Names, Sym, tidy
 from popdyn.symbolic.identities import is_zero
 from popdyn.symbolic.limits import within
@@ -72,7 +73,8 @@ def first_integral(model: Model) -> Derivation:
     It tries sums of the variables, their logarithms and their products, and with two variables
     separation. To find none is no proof that there is none.
     """
-    model._require_autonomous("first integral")
+    VECTOR_FIELD.of(model, "A first integral")
+    model.system.require_autonomous("first integral")
     names, found = Names(model), Derivation()
     for i, integral in enumerate(within(SECONDS, lambda: _integrals(names)) or [], 1):
         key = "V" + str(i) * (i > 1)
@@ -126,8 +128,8 @@ def _curves(names: Names, starts: list[Sym]) -> list[Sym]:
     if len(xs) > 1:
         return []
     (x,), (rate,), (start,) = xs, names.rates, starts
-    share = sympy.cancel(rate / x)
-    a, b = share.subs(x, 0), sympy.cancel(share.diff(x))
+    per_capita_rate = sympy.cancel(rate / x)
+    a, b = per_capita_rate.subs(x, 0), sympy.cancel(per_capita_rate.diff(x))
     if not b.has(x, t) and not a.has(t) and a != 0:  # Bernoulli's equation: 1/x obeys a linear one
         level = sympy.factor(-a / b)
         return [level / (1 + (level / start - 1) * sympy.exp(-a * t))]
@@ -141,10 +143,15 @@ def exact_solution(model: Model) -> Derivation:
 
     Linear models and many of one variable have one. It is checked by substitution.
     """
+    VECTOR_FIELD.of(model, "An exact solution")
     names, found = Names(model), Derivation()
     labels = [
         label
-        + "_" * (label in model._names and model._equations.starts.get(name) is not symbol(label))
+        + "_"
+        * (
+            label in model.system.names
+            and model.system.equations.starts.get(name) is not symbol(label)
+        )
         for name in model.variables
         for label in [f"{name}0"]
     ]

@@ -6,7 +6,7 @@ import sympy
 
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.signs import deciding
-from popdyn.symbolic.solving import Solution
+from popdyn.symbolic.solving import EquilibriumFormula
 
 # A coordinate with more operations than this is kept as a starred letter.
 _SHORT = 3
@@ -19,7 +19,7 @@ _LONGEST_SETTLED = 80
 class Linearization:
     """`assumed` holds what must be positive for the rates to have these derivatives."""
 
-    def __init__(self, names: Names, solution: Solution) -> None:
+    def __init__(self, names: Names, solution: EquilibriumFormula) -> None:
         self.names = names
         state = solution.state
         self.stars = {
@@ -34,16 +34,16 @@ class Linearization:
         self.assumed: list[Sym] = []
         rows = []
         for x, rate in zip(names.variables, solution.rates, strict=True):
-            share = sympy.Add(
+            per_capita_rate = sympy.Add(
                 *(sympy.powsimp(term / x, combine="exp") for term in sympy.Add.make_args(rate))
             )
             # Where x is present its growth per head is zero, which drops a term from the diagonal.
             simple = (
                 state[x] != 0
                 and x.is_positive
-                and not sympy.denom(sympy.together(share)).subs(x, 0).is_zero
+                and not sympy.denom(sympy.together(per_capita_rate)).subs(x, 0).is_zero
             )
-            row = [x * share.diff(y) if simple else rate.diff(y) for y in names.variables]
+            row = [x * per_capita_rate.diff(y) if simple else rate.diff(y) for y in names.variables]
             rows.append([self._shorter(tidy(self._at(entry, at))) for entry in row])
         self.matrix = sympy.Matrix(rows)
         self.defined = not self.matrix.has(sympy.zoo, sympy.nan, sympy.oo)

@@ -8,9 +8,10 @@ from typing import Any
 import sympy
 
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import name_latex
+from popdyn.model.expressions.latex import name_latex
 from popdyn.model.model import Model
-from popdyn.numerics.growth import per_capita
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
+from popdyn.numerics.dynamics.per_capita import per_capita
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.hopf import closed_forms
 from popdyn.symbolic.identities import is_zero
@@ -35,12 +36,14 @@ class Proof(Derivation):
         self.conditions = [inequality(names, expr) for expr in needed or []]
 
 
-def _shares(names: Names, purpose: str) -> list[Sym]:
-    names.model._require_autonomous("equilibria")
-    shares = per_capita(names.model, exact=True)
-    if None in shares:
+def _per_capita_rates(names: Names, purpose: str) -> list[Sym]:
+    names.model.system.require_autonomous("equilibria")
+    per_capita_rates = per_capita(names.model, exact=True)
+    if None in per_capita_rates:
         raise PopdynError(f"{purpose} needs each variable to be a factor of its own rate.")
-    return [names.to_sympy(share) for share in shares if share]
+    return [
+        names.to_sympy(per_capita_rate) for per_capita_rate in per_capita_rates if per_capita_rate
+    ]
 
 
 def _weights(effects: Sym) -> list[Sym]:
@@ -64,9 +67,10 @@ def lyapunov_function(model: Model, *, at: Sequence[str] | None = None) -> Proof
     Args:
         at: The variables that are not zero at the equilibrium; by default as many as can be.
     """
+    VECTOR_FIELD.of(model, "Volterra's function")
     names, proof = Names(model), Proof()
-    xs, shares = names.variables, _shares(names, "Volterra's function")
-    effects = sympy.Matrix(shares).jacobian(xs).applyfunc(sympy.cancel)
+    xs, per_capita_rates = names.variables, _per_capita_rates(names, "Volterra's function")
+    effects = sympy.Matrix(per_capita_rates).jacobian(xs).applyfunc(sympy.cancel)
     if effects.has(*xs):
         raise PopdynError(
             "Volterra's function needs rates per head that are linear in the populations."
@@ -82,7 +86,9 @@ def lyapunov_function(model: Model, *, at: Sequence[str] | None = None) -> Proof
         sympy.factor
     )
     invasions = {
-        i: sympy.factor(shares[i].xreplace(state)) for i, star in enumerate(stars) if star == 0
+        i: sympy.factor(per_capita_rates[i].xreplace(state))
+        for i, star in enumerate(stars)
+        if star == 0
     }
     terms = [sympy.Mul(-form[i, i] / 2, gaps[i] ** 2) for i in range(len(xs))]
     terms += [sympy.Mul(-form[i, j], gaps[i], gaps[j]) for i, j in combinations(range(len(xs)), 2)]
@@ -140,8 +146,9 @@ def dulac(model: Model, multiplier: str | None = None) -> Proof:
         multiplier: The function B to try. By default, products of powers of the variables and of
             the rates' denominators.
     """
-    model._require_dimension(2, "Dulac's test")
-    model._require_autonomous("cycles")
+    VECTOR_FIELD.of(model, "Dulac's test")
+    model.system.require_dimension(2, "Dulac's test")
+    model.system.require_autonomous("cycles")
     names, proof = Names(model), Proof()
     (x, y), (f, g) = names.variables, names.rates
     bottom = sympy.denom(sympy.together(f)).as_independent(x, y, as_Add=False)[1]
@@ -152,7 +159,7 @@ def dulac(model: Model, multiplier: str | None = None) -> Proof:
         for a, b in product(*powers)
     ]
     trials = (
-        [names.to_sympy(model._expression(multiplier))]
+        [names.to_sympy(model.system.expression(multiplier))]
         if multiplier
         else sorted(trials, key=lambda b: b != 1 / (x * y))
     )
@@ -196,9 +203,10 @@ def kolmogorov(model: Model) -> Proof:
     it or to a closed orbit around it. Neither need attract: the conditions allow a neutral center.
     The results are the intercepts "A", "B" and "C".
     """
-    model._require_dimension(2, "Kolmogorov's test")
+    VECTOR_FIELD.of(model, "Kolmogorov's test")
+    model.system.require_dimension(2, "Kolmogorov's test")
     names, proof = Names(model), Proof()
-    (x, y), (f, g) = names.variables, _shares(names, "Kolmogorov's test")
+    (x, y), (f, g) = names.variables, _per_capita_rates(names, "Kolmogorov's test")
     X, Y = name_latex(x.name), name_latex(y.name)
     proof._say("Write the rates per head as", assignments(names, {"F": f, "G": g}))
     wanted: list[Sym] = []

@@ -6,8 +6,8 @@ from itertools import islice, product
 import sympy
 
 from popdyn.model.errors import PopdynError, unknown
-from popdyn.model.parser import parse_expression
-from popdyn.model.tree import TIME, Expr, replace, symbol
+from popdyn.model.expressions.tree import TIME, Expr, replace, symbol
+from popdyn.model.reading.parser import parse_expression
 from popdyn.symbolic.bridge import Names, Sym, tidy
 
 _MOST_TRIES = 100
@@ -17,19 +17,19 @@ def _definitions(names: Names, text: str) -> Iterator[tuple[str, Expr]]:
     """The model's named expressions that hold only parameters and that no rate uses, and then
     those in `text`.
     """
-    model, read = names.model, names.model._equations
-    written = [*read.written_rates.values(), *(right for _, right in read.definitions)]
+    model, read = names.model, names.model.system.equations
+    written = [*read.written_rates.values(), *(s.formula for s in read.definitions)]
     used = frozenset().union(*(expr.names for expr in written))
-    meanings, parameters = dict(read.named), set(model._parameter_names)
+    meanings, parameters = dict(read.named), set(model.system.parameter_names)
     yield from ((n, e) for n, e in meanings.items() if n not in used and e.names <= parameters)
     for statement in filter(str.strip, text.replace("\n", ";").split(";")):
         name, _, right = (part.strip() for part in statement.partition("="))
         name = name.removesuffix("*") + "_star" * name.endswith("*")
         if not name.isidentifier() or not right:
             raise PopdynError(f"'{statement.strip()}' should have the form name = formula.")
-        if name in (*model._names, *meanings):
+        if name in (*model.system.names, *meanings):
             raise PopdynError(f"'{name}' is in use already. Choose another name.")
-        expr = parse_expression(right, [*model._names, *meanings], read.functions)
+        expr = parse_expression(right, [*model.system.names, *meanings], read.functions)
         meanings[name] = expr = replace(expr, {symbol(n): e for n, e in meanings.items()})
         for other in sorted(expr.names - parameters):
             if other in (*model.variables, TIME):

@@ -6,9 +6,10 @@ from itertools import combinations
 import sympy
 
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import aligned, name_latex
+from popdyn.model.expressions.latex import aligned, name_latex
+from popdyn.model.expressions.tree import TIME, ZERO, Expr, fold
 from popdyn.model.model import Model
-from popdyn.model.tree import TIME, ZERO, Expr, fold
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, vector_field
 from popdyn.symbolic.bridge import Names, Sym, shortest
 from popdyn.symbolic.identities import is_zero
 from popdyn.symbolic.results import Derivation, assignments, formula, tex
@@ -20,7 +21,7 @@ NEW_TIME = "tau"
 
 def _dimensions(model: Model) -> dict[str, Sym]:
     """Each name's powers of the independent units that the equations allow."""
-    every = [*model.variables, TIME, *model._parameter_names]
+    every = [*model.variables, TIME, *model.system.parameter_names]
     unit = {name: sympy.eye(len(every))[i, :] for i, name in enumerate(every)}
     none = sympy.zeros(1, len(every))
     rules = [none]
@@ -37,7 +38,7 @@ def _dimensions(model: Model) -> dict[str, Sym]:
         rules.extend(args)
         return unit.get(expr.name, none)
 
-    for name, rate in model._equations.rates.items():
+    for name, rate in vector_field(model).items():
         rules += [fold(rate, visit) - unit[name] + unit[TIME]] * (rate is not ZERO)
     basis = sympy.Matrix.hstack(
         sympy.zeros(len(every), 1), *sympy.Matrix.vstack(*rules).nullspace()
@@ -49,7 +50,7 @@ def _automatic(names: Names) -> tuple[dict[str, Sym], dict[str, Sym]]:
     model, units = names.model, _dimensions(names.model)
     natural = [units[name] for name in model.variables] + [-units[TIME]]
     ranked = sorted(
-        (n for n in model._parameter_names if n not in names.signed),
+        (n for n in model.system.parameter_names if n not in names.signed),
         key=lambda n: units[n] not in natural,
     )
     base: list[str] = []
@@ -66,13 +67,15 @@ def _automatic(names: Names) -> tuple[dict[str, Sym], dict[str, Sym]]:
 
     def fresh(pool: list[str], count: int, stem: str) -> list[str]:
         return [
-            n for n in [*pool, *(f"{stem}{i}" for i in range(1, 200))] if n not in model._names
+            n
+            for n in [*pool, *(f"{stem}{i}" for i in range(1, 200))]
+            if n not in model.system.names
         ][:count]
 
     scales = dict(
         zip(fresh(_VARIABLES, len(model.variables), "x"), map(pure, model.variables), strict=True)
     )
-    rest = [name for name in model._parameter_names if name not in base]
+    rest = [name for name in model.system.parameter_names if name not in base]
     return scales | {NEW_TIME: pure(TIME)}, dict(
         zip(fresh(_GROUPS, len(rest), "c"), map(pure, rest), strict=True)
     )
@@ -127,12 +130,13 @@ def rescale(
             `{"x": "R/K", "y": "h*S/r", "tau": "r*t"}`.
         groups: Each new parameter in terms of the old ones.
     """
+    VECTOR_FIELD.of(model, "Rescaling")
     names = Names(model)
     if scales is None:
         sizes, numbers = _automatic(names)
     else:
         sizes, numbers = (
-            {new: names.to_sympy(model._expression(text)) for new, text in given.items()}
+            {new: names.to_sympy(model.system.expression(text)) for new, text in given.items()}
             for given in (scales, groups or {})
         )
         sizes[NEW_TIME] = sizes.pop(NEW_TIME, names[TIME])
@@ -153,7 +157,7 @@ def rescale(
     rates = _in_groups(
         raw,
         {new[g]: value for g, value in numbers.items()},
-        [names[p] for p in model._parameter_names],
+        [names[p] for p in model.system.parameter_names],
     )
     meanings = {new[name]: value for name, value in (sizes | numbers).items()}
     for rate, f, original in zip(rates, factors, names.rates, strict=False):
@@ -191,7 +195,7 @@ def rescale(
         for n, rate in zip(sizes, rates, strict=False)
     ]
     return found._say(
-        f"The model, which had {len(model._parameter_names)} parameters, now has "
+        f"The model, which had {len(model.system.parameter_names)} parameters, now has "
         f"{len(numbers) or 'none'}:",
         aligned(equations),
     )

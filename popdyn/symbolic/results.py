@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from popdyn.model.errors import PopdynError
-from popdyn.model.latex import aligned, name_latex, to_latex
+from popdyn.model.expressions.latex import aligned, name_latex, to_latex
+from popdyn.model.expressions.printing import to_text
 from popdyn.model.model import Model
-from popdyn.model.printing import to_text
 from popdyn.symbolic.bridge import Names, Sym
 
 

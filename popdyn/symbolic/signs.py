@@ -5,8 +5,8 @@ from itertools import combinations
 
 import sympy
 
-from popdyn.model.latex import to_latex
-from popdyn.model.printing import to_text
+from popdyn.model.expressions.latex import to_latex
+from popdyn.model.expressions.printing import to_text
 from popdyn.symbolic.bridge import Names, Sym, shortest, surd_parts
 from popdyn.symbolic.quantities import in_named_terms
 from popdyn.symbolic.results import Formula

@@ -11,14 +11,15 @@ from itertools import product
 
 import sympy
 
-from popdyn.model.calculus import divide_out, zero_factors
-from popdyn.model.tree import ZERO, mul, symbol
+from popdyn.model.expressions.calculus import divide_out, zero_factors
+from popdyn.model.expressions.tree import ZERO, mul, symbol
+from popdyn.numerics.dynamics.capabilities import vector_field
 from popdyn.symbolic.bridge import Names, Sym, tidy
 from popdyn.symbolic.signs import deciding
 
 
 @dataclass
-class Solution:
+class EquilibriumFormula:
     """`state` gives each variable; one that stands for itself is free, or obeys an `implicit`."""
 
     state: dict[Sym, Sym]
@@ -32,10 +33,10 @@ def cases(names: Names) -> Iterator[list[Sym]]:
     """Each way of choosing a factor of every rate, with the fewest variables present first."""
     variables = set(names.model.variables)
     options = []
-    for x, rate in names.model._equations.rates.items():
+    for x, rate in vector_field(names.model).items():
         # A power such as x^q vanishes with x, since q is positive.
-        share = divide_out(rate, x, lambda exponent: exponent.op == "name")
-        factors = zero_factors(mul(symbol(x), share) if share else rate)
+        per_capita_rate = divide_out(rate, x, lambda exponent: exponent.op == "name")
+        factors = zero_factors(mul(symbol(x), per_capita_rate) if per_capita_rate else rate)
         options.append(
             [ZERO] if rate is ZERO else [f for f in factors if f.names & variables][::-1]
         )
@@ -145,7 +146,7 @@ def _in_short(value: Sym) -> Sym:
     return tidy(sympy.together(value))
 
 
-def solve_case(names: Names, case: list[Sym]) -> list[Solution]:
+def solve_case(names: Names, case: list[Sym]) -> list[EquilibriumFormula]:
     """Those that are not poles, and that have no population negative for every parameter."""
     found = []
     n = len(case)
@@ -162,6 +163,8 @@ def solve_case(names: Names, case: list[Sym]) -> list[Solution]:
                 x.is_positive and deciding(v) == -1 for x, v in state.items()
             ):
                 found.append(
-                    Solution(state, implicit, smooth[n:], [s for s in sides if not s.is_Number])
+                    EquilibriumFormula(
+                        state, implicit, smooth[n:], [s for s in sides if not s.is_Number]
+                    )
                 )
     return found

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from popdyn.model.latex import aligned
+from popdyn.model.expressions.latex import aligned
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.linearization import Linearization, coefficients, hurwitz
 from popdyn.symbolic.results import Derivation, Formula, formula, matrix_latex, tex
 from popdyn.symbolic.signs import conditions, in_words, inequality
-from popdyn.symbolic.solving import Solution
+from popdyn.symbolic.solving import EquilibriumFormula
 
 # With more operations than this, a quartic's coefficients stay as letters in its last test.
 _LONGEST_TEST = 40
@@ -128,7 +128,9 @@ def _matrix(part: ClosedForm, linear: Linearization) -> list[Sym]:
     return wanted
 
 
-def add_stability(part: ClosedForm, names: Names, solution: Solution, known: list[Sym]) -> bool:
+def add_stability(
+    part: ClosedForm, names: Names, solution: EquilibriumFormula, known: list[Sym]
+) -> bool:
     """`known` holds what is positive where the equilibrium exists."""
     linear = Linearization(names, solution)
     assumed = conditions(linear.assumed, known)

@@ -218,8 +218,8 @@ def test_the_two_printers_agree(lab):
     """The same work as JavaScript and as Python in the browser, and as Python here."""
     work = """
 from popdyn import Model, basins, load, lyapunov, phase_plane, return_map, simulate
-from popdyn.scenes.drawing import still
-from popdyn.scenes.strokes import decode
+from popdyn.scenes.views.dispatch import figure_scenes
+from popdyn.scenes.drawing.strokes import decode
 stiff = Model("x' = y; y' = 1000*(1 - x^2)*y - x + sin(t)/9; x(0) = 0.5; y(0) = 0.5")
 rough = Model("x' = min(abs(y), 1)^1.5 - sqrt(x); y' = -tanh(x) + ln(2 + y^2)/exp(x)")
 rough = rough.start_at(x=1, y=1)
@@ -230,14 +230,15 @@ pulsed = Model("x' = if(mod(t, 2) < 0.01, 100, 0); y' = if(1.2 < x < 1.3, 1, 0)"
 found += simulate(pulsed.start_at(x=0, y=0), 9).final.values()
 found += [simulate(load("leslie"), 9).mean("x"), *return_map(load("enrichment"), "u", 99)["next"]]
 found += [sum(map(sum, basins(load("competition"), detail=1).cells))]
-scene = still([phase_plane(load("leslie"))])[0]
+scene = figure_scenes([phase_plane(load("leslie"))])[0]
 lines = [line for mark in scene["marks"] for line in decode(mark.get("paths", ""))]
 found += [sum(x + y for line in lines for x, y in line)]
 found += [mark["x"] + mark["y"] for mark in scene["marks"] if mark.get("halo")]
 """
     both = f"""
 import json
-from popdyn.numerics import kernels, stepping
+from popdyn.numerics.codegen import kernels
+from popdyn.numerics.dynamics.ode import stepping
 allowed, results = kernels.scripts_allowed, [kernels.scripts_allowed()]
 for kernels.scripts_allowed in (lambda: False, allowed):
     stepping.loop.cache_clear()

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 from reading import frame, picture, set_value, settled, wake
 
 from popdyn import cycle, load
-from popdyn.model.printing import readable
+from popdyn.model.expressions.printing import readable
 
 LESSON = "lessons/lotka-volterra/"
 PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True, "is_mobile": True}
@@ -257,7 +257,7 @@ def test_warming_up_leaves_the_widget_as_it_was(visit, broken):
     page = lesson_with(visit, held)
     widget = wake(page)
     before = picture(widget)
-    code = "import popdyn.scenes.warm_up as it; it.draw = None" if broken else ""
+    code = "import popdyn.worker.warm_up as it; it.draw = None" if broken else ""
     worker = next(worker for worker in page.workers if worker.evaluate("!!self.python"))
     assert (worker.evaluate(every_step, code) > 100) != broken
     widget.get_by_role("button", name="Reset").click()

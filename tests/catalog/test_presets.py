@@ -6,12 +6,12 @@ from popdyn import analyze, cycle, load, many_prey, models, simulate
 
 
 def end(model):
-    return simulate(model, 4 * model._about("t").range[1])
+    return simulate(model, 4 * model.system.about("t").range[1])
 
 
 def survivors(model):
     run = end(model)
-    return {name for name, x in run.final.items() if x > 1e-3 * model._about(name).range[1]}
+    return {name for name, x in run.final.items() if x > 1e-3 * model.system.about(name).range[1]}
 
 
 def central(model):
@@ -97,7 +97,7 @@ def test_the_catalog_is_complete():
     for model in map(load, models()):
         assert model.title and model.presets and set(model.start) == set(model.variables)
         for name, value in model.parameters.items():
-            about = model._about(name)
+            about = model.system.about(name)
             assert about.name and about.range[0] <= value <= about.range[1], (model.title, name)
 
 

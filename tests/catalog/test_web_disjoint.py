@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from popdyn import Model, analyze, load, lyapunov, return_map, simulate, singular_orbit
-from popdyn.numerics.equilibria import Equilibrium
+from popdyn.numerics.analysis.equilibria.analyze import Equilibrium
 
 WEB = load("web-disjoint")
 FAST, INTERMEDIATE, SLOW = range(3)

@@ -11,8 +11,8 @@ import pytest
 from scipy.special import lambertw
 
 from popdyn import Model, analyze, load, lyapunov, simulate, singular_orbit
-from popdyn.numerics.singular import Leg
-from popdyn.numerics.trajectory import Trajectory
+from popdyn.numerics.analysis.fast_slow.singular import Leg
+from popdyn.numerics.dynamics.ode.trajectory import Trajectory
 
 WEB = load("web-simultaneous")
 FAST, INTERMEDIATE, SLOW = range(3)

@@ -8,7 +8,7 @@ from reading import LESSONS, ROOT
 import popdyn
 from popdyn.lab.link import encode
 from popdyn.lab.workbench import prepare
-from popdyn.scenes.live import Live
+from popdyn.scenes.widgets.engine import WidgetEngine
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +30,6 @@ def test_each_widget_gives_the_same_picture_in_the_lab(site, page):
         made = prepare(state | {"widget": widget}, linked=True)
         assert len(encode(state | {"widget": widget})) < 190_000
         assert "remark" not in made and made["state"]["view"]["kind"] == "lesson", name
-        lesson, lab = Live(widget).draw(settings, seconds=0), made["frame"]
+        lesson, lab = WidgetEngine(widget).draw(settings, seconds=0), made["frame"]
         assert lesson["sliders"].items() <= lab["sliders"].items(), name
         assert all(lab[key] == lesson[key] for key in ("panels", "readouts", "equilibria")), name

@@ -88,7 +88,7 @@ def test_conditions_agree_with_the_numbers_at_random_values(text):
     found = derive(model, seconds=300)
     assert not found.missing
     for _ in range(30):
-        values = {name: 10 ** chance.uniform(-0.8, 0.8) for name in model._parameter_names}
+        values = {name: 10 ** chance.uniform(-0.8, 0.8) for name in model.system.parameter_names}
 
         def number(expr, known):
             return complex(expr.xreplace({x: known[x.name] for x in expr.free_symbols}))

@@ -10,7 +10,6 @@ import warnings
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 # What the package imports for a widget. These, and all that they import, make the small archive
 # that every reader loads; the rest of the standard library is fetched only for the lab.
@@ -55,21 +54,10 @@ def _write(name: str, sources: Mapping[str, bytes]) -> None:
             archive.writestr(zipfile.ZipInfo(path), data, zipfile.ZIP_DEFLATED, 9)
 
 
-def _scripts(sources: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Our modules of portable kernels, as JavaScript."""
-    printer: dict[str, Any] = {}
-    exec(sources["popdyn/numerics/javascript.py"], printer)
-    return {
-        path.removesuffix(".py") + ".js": printer["translate"](data.decode()).encode()
-        for path, data in sources.items()
-        if b"\n@portable" in data
-    }
-
-
 def write(name: str, paths: str) -> None:
     if name != "stdlib":
         given = {path: Path(f"/in/{i}").read_bytes() for i, path in enumerate(json.loads(paths))}
-        _write(name, given | _scripts(given) if name == "popdyn" else given)
+        _write(name, given)
         return
     for module in _NEEDED.split():
         importlib.import_module(module)

@@ -29,14 +29,11 @@ const load = (name: string) => import(pathToFileURL(join(packages, "pyodide", na
 const { loadPyodide }: typeof import("pyodide") = await load("pyodide.mjs");
 const { default: create } = await load("pyodide.asm.mjs");
 
-// What most widgets need.
 const IMPORTS = `
-import gc, importlib.machinery, random, sys
+import gc, importlib.machinery, sys
 sys.path.append("/lib/popdyn.zip")
-import popdyn.scenes.requests, popdyn.scenes.portrait, popdyn.scenes.series
-popdyn.Model("x' = r x(1 - x); r = 1; x(0) = 0.5")
-popdyn.numerics.javascript.translate("def f(x): return x")
-random.seed(0)
+import popdyn.worker.preload
+popdyn.worker.preload.preload()
 " ".join(getattr(module, "__file__", None) or "" for module in sys.modules.values())`;
 
 // List the shipped archives, which spares each browser that, and leave the collector little to do.

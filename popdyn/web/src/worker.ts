@@ -72,7 +72,7 @@ function start(): Promise<PyodideInterface> {
 
 const started = start().then((python) => {
   const handle: (request: string, progress: typeof working, printer: typeof printing) => string =
-    python.pyimport("popdyn.scenes.requests").handle;
+    python.pyimport("popdyn.worker.requests").handle;
   return { python, handle };
 });
 
@@ -97,7 +97,7 @@ let idle: number | undefined;
 /** A failure here must not end the worker: a reader's own code may have changed anything. */
 function warmUp(python: PyodideInterface): void {
   try {
-    warming ??= python.pyimport("popdyn.scenes.warm_up").warm_up();
+    warming ??= python.pyimport("popdyn.worker.warm_up").warm_up();
     if (!warming?.next().done) idle = self.setTimeout(warmUp, 0, python);
   } catch (error) {
     console.error(`Warming up failed: ${describe(error)}`);

@@ -1,0 +1,1 @@
+"""Expression trees: arithmetic, derivatives, and printing as text and LaTeX."""

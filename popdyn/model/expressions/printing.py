@@ -1,0 +1,76 @@
+"""Trees and numbers as plain text."""
+
+import math
+
+from popdyn.model.expressions.tree import Expr, called, fold
+
+_RAISE = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+# How tightly each kind of expression holds together.
+SUM, PRODUCT, POWER, ATOM = range(4)
+
+
+def exact_number(value: float) -> str:
+    """The shortest text that reads back as `value`."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def binding(expr: Expr) -> int:
+    if expr.op in ("add", "neg") or expr.number < 0:
+        return SUM
+    return {"mul": PRODUCT, "div": PRODUCT, "pow": POWER}.get(expr.op, ATOM)
+
+
+def to_text(root: Expr) -> str:
+    """Model text that reads back as an expression of the same value."""
+
+    def visit(expr: Expr, parts: list[str]) -> str:
+        def held(i: int, least: int) -> str:
+            return parts[i] if binding(expr.args[i]) >= least else f"({parts[i]})"
+
+        match expr.op:
+            case "num":
+                return exact_number(expr.number)
+            case "name" | "pi":
+                return expr.name or "pi"
+            case "add":
+                terms = [held(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)]
+                rest = (f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in terms[1:])
+                return terms[0] + "".join(rest)
+            case "neg":
+                return f"-{held(0, PRODUCT)}"
+            case "mul":
+                return "*".join(held(i, PRODUCT) for i in range(len(parts)))
+            case "div":
+                return f"{held(0, PRODUCT)}/{held(1, POWER)}"
+            case "pow":
+                return f"{held(0, ATOM)}^{held(1, POWER)}"
+            case "pick":
+                return f"if({parts[0]} < {parts[1]}, {parts[2]}, {parts[3]})"
+            case "prime":
+                return f"{held(0, ATOM)}'"
+        return f"{called(expr) or expr.op}({', '.join(parts)})"
+
+    return fold(root, visit)
+
+
+def rounded(value: float, digits: int = 3) -> tuple[str, int]:
+    """`value` to `digits` significant figures, as a decimal and a power of ten (0 if none)."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}", 0
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    power = int(exponent)
+    plain = -4 <= power < 6
+    text = f"{value:.{max(0, digits - 1 - power)}f}" if plain else mantissa
+    return text.rstrip("0").rstrip(".") if "." in text else text, 0 if plain else power
+
+
+def readable(value: complex, digits: int = 3) -> str:
+    """A number for a reader: −0.25, 1.6×10⁻⁷, 0.1 + 2i."""
+    if value.imag:
+        imaginary = f"{readable(abs(value.imag), digits)}i"
+        if not value.real:
+            return imaginary if value.imag > 0 else f"−{imaginary}"
+        return f"{readable(value.real, digits)} {'+' if value.imag > 0 else '−'} {imaginary}"
+    text, power = rounded(value.real, digits)
+    return text.replace("-", "−") + (f"×10{str(power).translate(_RAISE)}" if power else "")

@@ -1,0 +1,207 @@
+"""The columns of a table, matched to a model's time and variables."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from popdyn.model.checks import finite
+from popdyn.model.doubts import collecting, in_words, warn
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.formats.dates import days, is_date, spelled_out
+from popdyn.model.formats.files import decode, read_bytes
+from popdyn.model.formats.headings import match
+from popdyn.model.formats.tables import (
+    MARKS,
+    MAX_BYTES,
+    Table,
+    is_missing,
+    is_numeric,
+    is_time,
+    numbers,
+    read_table,
+)
+from popdyn.model.formats.treatments import doubt_pooling, rows_where
+from popdyn.model.model import Model
+
+Rows = list[tuple[int, list[str]]]
+
+_SUMMARY = re.compile(r"total|sum|mean|average|median|min|max|s\.?[de]\b|std|count", re.IGNORECASE)
+
+
+class Observations(NamedTuple):
+    """Rows in order of time. A missing value is None."""
+
+    times: list[float]
+    columns: dict[str, list[float | None]]
+
+
+def _sorted(columns: dict[str, list[float | None]], lines: Sequence[str]) -> Observations:
+    times = columns.pop(TIME)
+    used = [
+        i for i in range(len(times)) if any(column[i] is not None for column in columns.values())
+    ]
+    for i in used:
+        if times[i] is None:
+            raise PopdynError(f"{lines[i]} has values but no time.")
+    if not used:
+        raise PopdynError("The table has no values for the model's variables.")
+    # Rows at one time are ordered by their values, so that the order in the file never matters.
+    used.sort(
+        key=lambda i: (times[i], *(math.inf if c[i] is None else c[i] for c in columns.values()))
+    )
+    kept = {name: [column[i] for i in used] for name, column in columns.items()}
+    return Observations(
+        [times[i] or 0.0 for i in used],
+        {n: c for n, c in kept.items() if any(x is not None for x in c)},
+    )
+
+
+def _data_rows(table: Table, rows: Rows, where: Mapping[str, int]) -> Rows:
+    """Units under the headings, repeated headings, and totals or notes at the foot are not data."""
+    time, width = where[TIME], len(table.headings)
+    timed = [i for i, (_, row) in enumerate(rows) if is_time(row[time])]
+    kept, passed = [], []
+    for i, (line, row) in enumerate(rows):
+        valued = any(is_numeric(row[k]) for k in where.values())
+        summary = any(_SUMMARY.search(cell) for cell in row[: time + 1])
+        if (
+            not timed
+            or timed[0] <= i <= timed[-1]
+            or (is_missing(row[time]) and valued and not summary)
+        ):
+            kept.append((line, row))
+        elif valued and not summary:
+            passed.append(f"line {line} ('{row[time][:20]}')")
+    if passed:
+        warn(f"Rows whose time is not a number are left out: {in_words(passed)}.")
+    for line, row in kept:
+        if any(map(is_numeric, row[width:])):
+            hint = " If commas mark decimals, separate the columns with semicolons."
+            raise PopdynError(
+                f"Line {line} has {len(row)} cells under {width} headings."
+                f"{hint * (table.separator == ',')}"
+            )
+    ends = tuple(MARKS)
+    marked = [f"'{row[k]}'" for _, row in kept for k in where.values() if row[k].endswith(ends)]
+    if marked:
+        warn(f"Footnote marks are passed over, and the values used: {in_words(marked)}.")
+    return kept
+
+
+def _as_days(cells: Sequence[str], places: Sequence[str]) -> list[float | None] | None:
+    """The times, if they are dates."""
+    filled = [(p, c.rstrip(MARKS)) for p, c in zip(places, cells, strict=True) if not is_missing(c)]
+    filled = list(zip((p for p, _ in filled), spelled_out([c for _, c in filled]), strict=True))
+    if not any(is_date(cell) for _, cell in filled):
+        return None
+    found = iter(days(filled))
+    return [None if is_missing(cell) else next(found) for cell in cells]
+
+
+def _checked_for_treatments(
+    headings: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    columns: dict[str, list[float | None]],
+    where: Mapping[str, int],
+    places: Sequence[str],
+) -> Observations:
+    timed = [(row, t) for row, t in zip(rows, columns[TIME], strict=True) if t is not None]
+    doubt_pooling(headings, [row for row, _ in timed], [t for _, t in timed], where.values())
+    return _sorted(columns, places)
+
+
+def _match(table: Table, model: Model, chosen: Mapping[str, str]) -> dict[str, int]:
+    def alike(a: int, b: int) -> bool:
+        """A time that is repeated beside each variable is one column."""
+        return all(row[a : a + 1] == row[b : b + 1] for _, row in table.rows)
+
+    return match(table.headings, model, chosen, alike)
+
+
+def from_table(
+    table: Table, model: Model, chosen: Mapping[str, str], only: Mapping[str, object]
+) -> Observations:
+    """`chosen` gives the column for any name, and `only` the values that a row must have."""
+    where, width = _match(table, model, chosen), len(table.headings)
+    rows = [(n, row + [""] * (width - len(row))) for n, row in table.rows if row != table.headings]
+    rows = [rows[i] for i in rows_where(table.headings, [row for _, row in rows], only)]
+    rows = _data_rows(table, rows, where)
+    places = [f"Line {line}" for line, _ in rows]
+    dated = _as_days([row[where[TIME]] for _, row in rows], places)
+    plain = {name: i for name, i in where.items() if name != TIME or dated is None}
+    cells = [(line, table.headings[i], row[i]) for i in plain.values() for line, row in rows]
+    values, count = numbers(cells, table.separator), len(rows)
+    columns = {name: values[k * count : (k + 1) * count] for k, name in enumerate(plain)}
+    columns |= {TIME: dated} if dated else {}
+    return _checked_for_treatments(table.headings, [row for _, row in rows], columns, where, places)
+
+
+def table_text(data: bytes, name: str, model: Model | None, chosen: Mapping[str, str]) -> str:
+    """A file's table. Of a workbook it is the first sheet that has the model's columns."""
+    if name.lower().endswith((".xls", ".ods", ".numbers")):
+        raise PopdynError("This kind of spreadsheet is not read. Save it as .xlsx or as CSV.")
+    if not data.startswith(b"PK\3\4") and not name.lower().endswith(".xlsx"):
+        return decode(data, "This")
+    from popdyn.model.formats.workbooks import (
+        sheets,  # a browser fetches the XML parser only for this
+    )
+
+    found, suited = sheets(data), []
+    for sheet, text in found.items():
+        try:
+            with collecting():
+                table = read_table(text)
+                suited += [sheet] if model is None or _match(table, model, chosen) else []
+        except PopdynError:
+            continue
+    if suited[1:]:
+        warn(f"The sheet '{suited[0]}' is read, and not {in_words(map(repr, suited[1:]))}.")
+    return found[suited[0]] if suited else max(found.values(), key=len, default="")
+
+
+def _from_columns(
+    data: Any, model: Model, chosen: Mapping[str, str], only: Mapping[str, object]
+) -> Observations:
+    headings, given = [str(key) for key in data], [data[key] for key in data]
+    where = match(headings, model, chosen, lambda a, b: False)
+    lengths = {len(given[i]) for i in where.values()}
+    if len(lengths) > 1:
+        raise PopdynError("The columns have different lengths.")
+    (count,) = lengths
+    whole = [
+        list(c) if hasattr(c, "__len__") and len(c) == count else [None] * count for c in given
+    ]
+    rows = [["" if x is None else str(x) for x in row] for row in zip(*whole, strict=True)]
+    kept = rows_where(headings, rows, only)
+    places = [f"Row {i + 1}" for i in kept]
+    dated = _as_days([rows[i][where[TIME]] for i in kept], places)
+    columns = {
+        name: dated
+        if dated and name == TIME
+        else [
+            None if x is None or x != x else finite(x, f"Each value of '{headings[k]}'")
+            for x in (whole[k][i] for i in kept)
+        ]
+        for name, k in where.items()
+    }
+    return _checked_for_treatments(headings, [rows[i] for i in kept], columns, where, places)
+
+
+def observations(
+    data: Any, model: Model, chosen: Mapping[str, str], only: Mapping[str, object] | None = None
+) -> Observations:
+    """From a file, or from columns by name such as a dictionary or a data frame."""
+    chosen = {name: str(heading) for name, heading in chosen.items()}
+    if not isinstance(data, str | os.PathLike):
+        return _from_columns(data, model, chosen, only or {})
+    path = Path(data)
+    contents = read_bytes(path, MAX_BYTES, "10 MB")
+    try:
+        text = table_text(contents, path.name, model, chosen)
+        return from_table(read_table(text), model, chosen, only or {})
+    except PopdynError as error:
+        raise PopdynError(f"{path}: {error}") from None

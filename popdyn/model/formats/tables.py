@@ -1,0 +1,159 @@
+"""Tables of text as spreadsheets and people write them, cut into headings and rows of cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.formats.aligned import cut_at_spaces
+from popdyn.model.formats.dates import is_date
+
+MAX_BYTES = 10 * 1024 * 1024
+
+_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"}
+_NUMERIC = re.compile(r"[-+−]?[.,]?[0-9][0-9.,'’ \u00a0\u202f]*(?:[eE][-+−]?[0-9]+)?")
+# These point to footnotes.
+MARKS = "*†‡§"
+# The separator and the headings are sought in this many lines.
+_LOOK = 200
+
+
+class Table(NamedTuple):
+    """Each row comes with its line number."""
+
+    headings: list[str]
+    rows: list[tuple[int, list[str]]]
+    separator: str
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_numeric(cell: str) -> bool:
+    return _NUMERIC.fullmatch(cell.rstrip(MARKS).rstrip()) is not None
+
+
+def is_time(cell: str) -> bool:
+    return is_numeric(cell) or is_date(cell.rstrip(MARKS))
+
+
+def _cut(text: str, separator: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise PopdynError(f"Line {reader.line_num} of the table cannot be read: {error}.") from None
+    return [(line, row) for line, row in rows if any(row)]
+
+
+def _is_data(row: list[str]) -> bool:
+    count = sum(map(is_time, row))
+    return count >= 2 or (count == 1 < len(row) and all(is_time(c) or is_missing(c) for c in row))
+
+
+def _heading_row(rows: list[tuple[int, list[str]]]) -> int | None:
+    """The last row of words before the numbers begin, passing over a row of units."""
+    first = next(
+        (
+            i
+            for i, (_, row) in enumerate(rows)
+            if _is_data(row)
+            and i
+            and any(_is_data(r) for _, r in rows[i + 1 : i + 2] or [(0, row)])
+        ),
+        None,
+    )
+    above = [
+        i for i in range(first or 0) if sum(bool(c) and not is_time(c) for c in rows[i][1]) >= 2
+    ]
+    named = [i for i in above if not all(c[0] in "([" or is_missing(c) for c in rows[i][1] if c)]
+    # A first row of data may have words in it too: a note, and a value that is missing.
+    full = [i for i in named if sum(map(bool, rows[i][1])) >= sum(map(bool, rows[named[-1]][1]))]
+    wordy = [i for i in full if not any(map(is_time, rows[i][1]))]
+    return (wordy or named)[-1] if named else None
+
+
+def read_table(text: str) -> Table:
+    """Find the separator and the headings, and leave out titles, comments and blank rows."""
+    if len(text) > MAX_BYTES:
+        raise PopdynError("The table is over the limit of 10 MB.")
+    lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    remarks = ("#", "//", "%", '"#', "sep=")
+    plain = [
+        "" if line.lstrip().startswith(remarks) and not line.startswith("#N/A") else line
+        for line in lines
+    ]
+    # NumPy writes the headings as a comment.
+    for kept in (
+        plain,
+        [re.sub(r"^[#% ]+", lambda mark: " " * len(mark[0]), line) for line in lines[:_LOOK]]
+        + plain[_LOOK:],
+    ):
+        options: list[tuple[bool, int, str, int]] = []
+        for separator in "\t;,| ":
+            rows = _cut("\n".join(kept[:_LOOK]), separator)
+            if (top := _heading_row(rows)) is not None:
+                widths = Counter(len(row) for _, row in rows[top + 1 :] if _is_data(row))
+                options.append((widths[len(rows[top][1])] > 0, -len(options), separator, top))
+        if options:
+            *_, separator, top = max(options)
+            rows = _cut("\n".join(kept), separator)
+            if separator == " ":
+                numbered = [(line, kept[line - 1]) for line, _ in rows[top:]]
+                return Table(*cut_at_spaces(numbered, _is_data), separator)
+            return Table(rows[top][1], rows[top + 1 :], separator)
+    raise PopdynError(
+        "No table was found. It needs a row of headings, such as year, hare, lynx, and under it "
+        "rows of numbers, separated by commas, semicolons or tabs."
+    )
+
+
+def _parse(cell: str, point: str) -> float | None:
+    """The number, if the cell is one with this decimal mark and sound groups of thousands."""
+    group = "[" + ("," if point == "." else ".") + "'’ \u00a0\u202f]"
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[0-9]*)"
+    cell = cell.rstrip(MARKS).rstrip().replace("−", "-")
+    if not is_numeric(cell) or not re.fullmatch(
+        rf"[-+]?{whole}(?:[{point}][0-9]*)?(?:[eE][-+]?[0-9]+)?", cell
+    ):
+        return None
+    value = float(re.sub(group, "", cell).replace(",", "."))
+    return value if abs(value) < 1e300 else None
+
+
+def numbers(cells: list[tuple[int, str, str]], separator: str) -> list[float | None]:
+    """The value of each (line, heading, cell), with one decimal mark for all."""
+    filled = {cell for _, _, cell in cells if not is_missing(cell)}
+    readings = {point: {cell: _parse(cell, point) for cell in filled} for point in ".,"}
+    sound = [point for point, values in readings.items() if None not in values.values()]
+    if not sound:
+        nearest = min(readings.values(), key=lambda values: list(values.values()).count(None))
+        line, heading, cell = next(c for c in cells if nearest.get(c[2], 0) is None)
+        cause = (
+            "mixes decimal points and commas with the rest"
+            if is_numeric(cell) and any(r[cell] is not None for r in readings.values())
+            else "is not a number"
+        )
+        raise PopdynError(
+            f"Line {line}, column '{heading}': '{cell[:40]}' {cause}. Correct it, or leave it "
+            "empty."
+        )
+    doubtful = [
+        c
+        for c in cells
+        if len(sound) == 2
+        and "," in c[2]
+        and c[2] in filled
+        and readings["."][c[2]] != readings[","][c[2]]
+    ]
+    if doubtful and separator not in ",;":
+        line, heading, cell = doubtful[0]
+        raise PopdynError(
+            f"Line {line}, column '{heading}': the comma in '{cell}' could mark decimals or "
+            "thousands. Save the numbers without thousands separators, or with decimal points."
+        )
+    values = readings["," if doubtful and separator == ";" else sound[0]]
+    return [values.get(cell) for _, _, cell in cells]

@@ -1,0 +1,261 @@
+"""XPPAUT's .ode files, for ordinary differential equations, turned into model text."""
+
+import re
+from collections.abc import Iterator
+
+from popdyn.model.doubts import collecting, in_words, warn
+from popdyn.model.errors import ModelError
+from popdyn.model.expressions.printing import to_text
+from popdyn.model.expressions.tree import FUNCTIONS, TIME, Expr, fold
+from popdyn.model.formats.xpp_formulas import Formulas, Source
+from popdyn.model.model import Model
+from popdyn.model.reading.tokens import MAX_BYTES, lines
+from popdyn.model.symbols import Symbol
+from popdyn.model.variants import changed
+
+_NAME = r"[^\W\d]\w*"
+_EQUATIONS = {
+    "rate": rf"(?:({_NAME})\s*'|[dD]({_NAME})\s*/\s*[dD][tT])\s*=",
+    "start": rf"({_NAME})\s*\(\s*0\s*\)\s*=",
+    "function": rf"({_NAME})\s*\(((?:\s*{_NAME}\s*,?)+)\)\s*=",
+    "fixed": rf"!?\s*({_NAME})\s*=",
+    "aux": r"[aA]\w*\s+([^\W\d][^\s=]*)\s*=",
+}
+# XPPAUT knows a keyword by its first letters.
+_REFUSED = {
+    "w": "wiener",
+    "m": "markov",
+    "t": "table",
+    "g": "global",
+    "v": "volterra",
+    "sp": "special",
+    "so": "solve",
+    "e": "export",
+    "op": "options",
+}
+_DEFAULT_TOTAL = 20.0
+
+
+def _statements(text: str) -> Iterator[Source]:
+    pending, first = "", 1
+    for number, line in enumerate(lines(text), 1):
+        if line.lstrip().lower().startswith("#include"):
+            raise ModelError(
+                "XPPAUT's #include is not supported.", number, 1, "Paste that file in."
+            )
+        code = (
+            ""
+            if line.lstrip().startswith(('"', "%")) and "[" not in line[:2]
+            else line.partition("#")[0].rstrip().rstrip(";")
+        )
+        pending, first = pending + code.removesuffix("\\"), first if pending else number
+        if not code.endswith("\\"):
+            if re.fullmatch(r"\s*d(o(ne?)?)?\s*", pending, re.IGNORECASE):
+                return
+            if pending.strip():
+                yield Source(pending.strip(), first, 1 + len(pending) - len(pending.lstrip()))
+            pending = ""
+
+
+def _items(statement: Source, start: int) -> Iterator[tuple[str, Source]]:
+    """The entries of a list such as a=1, b = 2 c. A missing value is zero."""
+    for match in re.finditer(r"([^\s,;=]+)(?:\s*=\s*([^\s,;]*))?", statement.text[start:]):
+        value = Source(match[2] or "0", statement.line, statement.column + start + match.start())
+        if not match[1].isidentifier():
+            raise value.error(f"'{match[1]}' is not a name.", "Write a list as a=1, b=2.")
+        yield match[1], value
+
+
+class _File:
+    def __init__(self, text: str) -> None:
+        self.names: dict[str, str] = {}
+        self.functions: dict[str, tuple[list[str], Source]] = {}
+        self.parts: dict[str, dict[str, Source]] = {
+            role: {} for role in ("rate", "fixed", "aux", "value", "start", "option")
+        }
+        # Arrays of quantities without rates, which may serve only an animation.
+        self.arrays: list[Source] = []
+        for statement in _statements(text):
+            if re.match(rf"(?:aux\s+)?{_NAME}\[\d+\.\.\d+\]\s*=", statement.text, re.IGNORECASE):
+                self.arrays.append(statement)
+                continue
+            self.refuse(statement)
+            if not self._equation(statement):
+                self._declaration(statement)
+
+    @staticmethod
+    def refuse(statement: Source) -> None:
+        shapes = {
+            "arrays": r"\[.*\.\..*\]",
+            "difference equations": rf"^{_NAME}\s*\(\s*t\s*\+\s*1\s*\)\s*=",
+            "Volterra integrals": r"\bint\s*[{\[]",
+            "algebraic equations": r"^0\s*=",
+        }
+        for what, shape in shapes.items():
+            if re.search(shape, statement.text, re.IGNORECASE):
+                raise statement.error(
+                    f"XPPAUT's {what} are not supported.",
+                    "Write ordinary differential equations, one by one.",
+                )
+
+    def _define(self, role: str, name: str, source: Source) -> None:
+        if role in ("rate", "fixed", "value"):
+            if name.lower() in {*self.names, TIME, "pi"}:
+                raise source.error(
+                    f"'{name}' is already defined.", "In XPPAUT, case does not tell names apart."
+                )
+            self.names[name.lower()] = name
+        self.parts[role][name] = source
+
+    def _equation(self, statement: Source) -> bool:
+        for role, shape in _EQUATIONS.items():
+            if match := re.match(shape, statement.text):
+                body = Source(
+                    statement.text[match.end() :], statement.line, statement.column + match.end()
+                )
+                if role == "function":
+                    self.functions[match[1].lower()] = re.findall(_NAME, match[2].lower()), body
+                elif role == "aux":
+                    self._define(role, re.sub(r"\W+", "_", match[1]).rstrip("_"), body)
+                else:
+                    self._define(role, match[1] or match[2], body)
+                return True
+        return False
+
+    def _declaration(self, statement: Source) -> None:
+        keyword = "@" if statement.text[0] == "@" else statement.text.split()[0].lower()
+        role = {"p": "value", "n": "value", "i": "start", "@": "option"}.get(keyword[0])
+        if role and (keyword.isalpha() or role == "option"):
+            for name, value in _items(statement, len(keyword)):
+                self._define(role, name.lower() if role == "option" else name, value)
+        elif refused := next(
+            (
+                word
+                for start, word in _REFUSED.items()
+                if keyword.startswith(start) and keyword.isalpha()
+            ),
+            None,
+        ):
+            raise statement.error(
+                f"XPPAUT's '{refused}' is not supported.", "Write the model without it."
+            )
+        # These choose among values and outputs, or give boundary conditions. They change no orbit.
+        elif keyword not in ("set", "only") and not (keyword[0] == "b" and keyword.isalpha()):
+            raise statement.error(
+                "This line is not understood.", "Write x'=..., par a=1, init x=1, or a=..."
+            )
+
+    def option(self, *keys: str) -> float | None:
+        given = next(
+            (self.parts["option"][key] for key in keys if key in self.parts["option"]), None
+        )
+        try:
+            return None if given is None else float(given.text)
+        except ValueError:
+            raise (given or Source("", 1, 1)).error(
+                f"The option {keys[0]} is not a number.", "Give one."
+            ) from None
+
+    def ranges(self) -> dict[str, Symbol]:
+        options = self.parts["option"]
+        found = {TIME: Symbol(range=(0.0, abs(self.option("total") or _DEFAULT_TOTAL)))}
+        for axis, default in (("x", TIME), ("y", next(iter(self.parts["rate"])))):
+            chosen = options.get(f"{axis}p") or options.get(f"{axis}plot")
+            name = self.names.get((chosen.text if chosen else default).lower())
+            low, high = (
+                self.option(f"{axis}lo", f"{axis}min"),
+                self.option(f"{axis}hi", f"{axis}max"),
+            )
+            if name in self.parts["rate"] and high is not None and (low or 0) < high:
+                found[name] = Symbol(range=(low or 0.0, high))
+        return found
+
+
+def _written(expr: Expr, source: Source) -> str:
+    if fold(expr, lambda _, sizes: 1 + sum(sizes)) > MAX_BYTES // 2:
+        raise source.error(
+            "Written out, this formula is over the limit of 64 kB.", "Use fixed quantities."
+        )
+    return to_text(expr)
+
+
+def _readable(
+    file: _File, formulas: Formulas, needed: dict[str, Source], others: dict[str, Source]
+) -> dict[str, tuple[Expr, Source]]:
+    """The `needed` formulas, and the `others` but for any that the orbit does not depend on and
+    that cannot be read.
+    """
+    sides: dict[str, tuple[Expr, Source]] = {}
+    faults: dict[str, ModelError] = {}
+    for name, source in (needed | others).items():
+        try:
+            sides[name] = formulas.read(source), source
+        except ModelError as error:
+            faults[name] = error
+    while spoiled := {n: faults[m] for n, (e, _) in sides.items() for m in e.names & faults.keys()}:
+        faults |= spoiled
+        sides = {name: side for name, side in sides.items() if name not in spoiled}
+    for fault in (faults[name] for name in needed if name in faults):
+        for array in file.arrays if "is not defined" in fault.problem else ():
+            file.refuse(array)
+        raise fault
+    if left_out := [*faults, *(array.text.partition("=")[0].strip() for array in file.arrays)]:
+        warn(f"Left out, as unreadable and not needed for the orbit: {in_words(left_out)}.")
+    return sides
+
+
+def _translate(text: str) -> Model:
+    if len(text.encode("utf-8", "replace")) > MAX_BYTES:
+        raise ModelError("The text is over the limit of 64 kB.", 1, 1, "Shorten the model.")
+    file = _File(text)
+    parts, formulas = file.parts, Formulas(file.names, file.functions)
+    method = next((value for key, value in parts["option"].items() if key.startswith("meth")), None)
+    if method and method.text.lower().startswith("d"):
+        raise method.error(
+            "XPPAUT's discrete method is not supported.", "Write differential equations."
+        )
+    if file.option("t0"):
+        raise parts["option"]["t0"].error(
+            "A start time t0 is not supported.", "Shift t in the formulas."
+        )
+    starts = dict.fromkeys(parts["rate"], Source("0", 1, 1))
+    for name, value in parts["start"].items():
+        if file.names.get(name.lower()) not in starts:
+            raise value.error(f"'{name}' is not a variable.", f"Add a line {name}'=...")
+        starts[file.names[name.lower()]] = value
+    outputs: dict[str, Source] = {}
+    for name, body in parts["aux"].items():
+        taken = name.lower() in (*file.names, TIME, "pi", *FUNCTIONS)
+        outputs[name + "_aux" * taken] = body
+    needed = {f"{name}'": body for name, body in parts["rate"].items()} | parts["value"]
+    needed |= {f"{name}(0)": value for name, value in starts.items()}
+    sides = _readable(file, formulas, needed, parts["fixed"] | outputs)
+    try:
+        with collecting():  # XPPAUT's notation leaves nothing in doubt
+            model = Model("\n".join(f"{left} = {_written(*side)}" for left, side in sides.items()))
+    except ModelError as error:
+        if not error.excerpt:
+            raise
+        # The mistake was found in the translation, which has a line for each of the sides.
+        places = [*(source for _, source in sides.values()), Source("", 1, 1)]
+        raise places[error.line - 1].error(error.problem, error.suggestion) from None
+    return changed(model, symbols=file.ranges(), outputs=tuple(n for n in outputs if n in sides))
+
+
+def from_xpp(text: str) -> Model:
+    """The model in an .ode file. Each name keeps the spelling of its definition."""
+    try:
+        return _translate(text)
+    except ModelError as error:
+        error.quote(lines(text)[error.line - 1])
+        raise
+
+
+def looks_like_xpp(text: str) -> bool:
+    return bool(
+        re.search(
+            rf"^\s*(?:(?:p|par|param|i|init)\s+{_NAME}\s*=|@|done\s*$)",
+            text,
+            re.IGNORECASE | re.MULTILINE,
+        )
+    )

@@ -1,0 +1,1 @@
+"""From model text to equations: tokens, words, formulas and statements."""

@@ -1,0 +1,68 @@
+"""What a name before a bracket means, if it is not the name of a function."""
+
+from popdyn.model.errors import nearest
+from popdyn.model.expressions.names import is_letter
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.reading.cursor import Cursor
+from popdyn.model.reading.functions import LIBRARY
+from popdyn.model.reading.tokens import Token
+from popdyn.model.reading.words import CALLABLE, Vocabulary
+
+
+def _listed_names(at: Cursor) -> list[str]:
+    """The names in the bracket that opens here, if it holds nothing else."""
+    names: list[str] = []
+    while (token := at.peek(2 * len(names) + 1)).kind == "name":
+        names.append(token.text)
+        if (mark := at.peek(2 * len(names)).kind) != ",":
+            return names if mark == ")" else []
+    return []
+
+
+def _holds_one_term(at: Cursor) -> bool:
+    """Whether the bracket that opens here has no sum in it, so that a product needs none."""
+    ahead = 1
+    while at.peek(ahead).kind in ("name", "number", "*", "/"):
+        ahead += 1
+    return at.peek(ahead).kind == ")"
+
+
+def before_bracket(at: Cursor, token: Token, words: Vocabulary) -> None:
+    """A name before '(' is a factor, unless the writer plainly meant something else."""
+    listed = _listed_names(at)
+    name, inside, then = token.text, at.peek(1), at.peek(2)
+    shown, known = f"{name}({', '.join(listed)})", name in words.known
+    if name in words.variables and listed == [TIME]:
+        at.position += 3
+    elif listed and set(listed) <= words.depends.get(name, set()):
+        at.position += 2 * len(listed) + 1
+        if listed[0] != TIME and not listed[1:]:
+            words.doubts.append(
+                token.doubt(
+                    f"{shown} is read as {name}, which depends on {listed[0]}. For a product, "
+                    f"write {name}*{listed[0]}; for a function, define {shown} = ..."
+                )
+            )
+    elif known and name != TIME and listed == [TIME]:
+        raise token.error(f"'{name}(t)' is ambiguous.", f"Write {name} or {name}*t.")
+    elif name in words.variables and inside.text == TIME and then.kind in ("+", "-"):
+        raise token.error("Delays are not supported.", f"For a product, write {name}*(...).")
+    elif name in words.variables and inside.text == "0" and then.kind == ")":
+        raise token.error(
+            f"{name}(0) cannot be used in an expression.",
+            f"Name it with a parameter: {name}(0) = {name}0.",
+        )
+    elif not known and (listed[1:] or not is_letter(name)):
+        guess = nearest(name, {*CALLABLE, *LIBRARY, *words.functions})
+        advice = f"For a product, write {name}*(...); for a function, define {name}(x) = ..."
+        advice = f"Did you mean {guess}?" if guess and len(name) > 1 else advice
+        raise token.error(f"There is no function called '{name}'.", advice)
+    elif (name in words.depends and _holds_one_term(at)) or (
+        not known and (listed or inside.text == TIME)
+    ):
+        words.doubts.append(
+            token.doubt(
+                f"{name}(...) is read as {name} times the bracket. To say so, put in *; for a "
+                f"function, define {name}(x) = ..."
+            )
+        )

@@ -1,0 +1,210 @@
+"""What each statement does: it gives a rate, a value, a start, a stop or a function."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from popdyn.model.errors import ModelError, nearest
+from popdyn.model.expressions.names import is_letter, other_spellings
+from popdyn.model.expressions.tree import FUNCTIONS, TIME
+from popdyn.model.reading.cursor import COMPARISONS
+from popdyn.model.reading.tokens import Token
+
+MAX_VARIABLES = 50
+
+_FORMS = (
+    "Write x' = ... for a rate, r = ... for a value, x(0) = ... for a start, "
+    "f(x) = ... for a function, or x >= 0."
+)
+_ROLES = ("rate", "value", "start", "stop", "function")
+# Left sides, with their brackets dropped and a space after each token.
+_RATES = [
+    re.compile(shape)
+    for shape in (
+        r"(?P<x>\w+) (?:t )?' (?:t )?",
+        r"d ?(?P<x>[^\W\d]\w*) (?:\w+ )??[/.] d ?(?P<t>[^\W\d]\w*) ",
+        r"d / d ?(?P<t>[^\W\d]\w*) (?P<x>\w+) (?:(?P=t) )?",
+    )
+]
+
+# What may follow the variable, besides the time.
+_AFTER = (["/"], ["."], ["'"])
+
+
+class Clause(NamedTuple):
+    """A statement whose role is known, but whose formula is still in tokens.
+
+    For a function, `arguments` holds its arguments. For a rate, it holds the name given to time.
+    """
+
+    role: str
+    name: Token
+    body: list[Token]
+    arguments: tuple[str, ...] = ()
+
+
+Roles = dict[str, dict[str, Clause]]
+
+
+def _rate_of(head: list[Token]) -> tuple[Token, tuple[str, ...]] | None:
+    """The variable and the time in x', x'(t), dx/dt, d(x)/dt, d/dt x and their like."""
+    kept = [token for token in head if token.kind not in "()"]
+    spelled = "".join(f"{t.text if t.kind == 'name' else t.kind} " for t in kept)
+    spelled = re.sub(r"[\u0300-\u036f]", lambda mark: f"_{ord(mark[0])}_", spelled)
+    for shape in _RATES:
+        if match := shape.fullmatch(spelled):
+            name = re.sub(r"_(\d{3})_", lambda code: chr(int(code[1])), match["x"])
+            time = match.groupdict().get("t")
+            token = next((t for t in kept if t.kind == "name" and t.text.endswith(name)), None)
+            between = spelled[match.end("x") :].split()[:1]
+            if token and (not time or is_letter(time)) and between in ([], [time or TIME], *_AFTER):
+                return token._replace(text=name), (time,) if time else ()
+    return None
+
+
+def _classify(tokens: list[Token]) -> Clause:
+    kinds = [token.kind for token in tokens]
+    first = tokens[0]
+    if "=" not in kinds and not set(kinds).isdisjoint(COMPARISONS):
+        if kinds != ["name", ">=", "number", "end"] or float(tokens[2].text) != 0:
+            raise first.error("A variable can be stopped only at zero.", "Write x >= 0.")
+        return Clause("stop", first, [])
+    if "=" not in kinds:
+        raise first.error("This statement has no '='.", _FORMS)
+    cut = kinds.index("=")
+    head, body, shape = tokens[:cut], tokens[cut + 1 :], kinds[:cut]
+    if shape == ["name"]:
+        return Clause("value", first, body)
+    if shape == ["name", "(", "number", ")"]:
+        if float(head[2].text) != 0:
+            raise head[2].error("The start is at t = 0.", f"Write {first.text}(0) = ...")
+        return Clause("start", first, body)
+    if len(head) < 20 and (rate := _rate_of(head)):
+        return Clause("rate", rate[0], body, rate[1])
+    if shape[:3] == ["name", "'", "'"]:
+        x = first.text
+        raise first.error("Only first derivatives are allowed.", f"Write {x}' = v; v' = ...")
+    if shape == ["name", "(", *["name", ","] * (len(shape) // 2 - 2), "name", ")"]:
+        arguments = tuple(token.text for token in head[2::2])
+        for i, token in enumerate(head[2::2]):
+            if token.text in (*arguments[:i], *FUNCTIONS, "pi"):
+                raise token.error(f"'{token.text}' is in use already.", "Choose another name.")
+        return Clause("function", first, body, arguments)
+    raise first.error("The left side is not understood.", _FORMS)
+
+
+def _as_rate(statement: Clause, words: set[str], alone: bool) -> Clause:
+    """A value that nothing uses is a rate if it is named like one: ẋ, dNdt, or in R dN."""
+    name = statement.name.text
+    if statement.role != "value" or name in words:
+        return statement
+    dotted = unicodedata.normalize("NFD", name)
+    found = re.fullmatch(r"d([^\W\d_]\w*?)_?dt", name)
+    if not found and alone and any(token.kind == "name" for token in statement.body):
+        found = re.fullmatch(r"d([^\W\d_]\w*)", name)
+        found = found if found and (is_letter(found[1]) or found[1] in words) else None
+    if found:
+        name = found[1]
+    elif dotted[1:2] == "\u0307":
+        name = unicodedata.normalize("NFC", dotted[0] + dotted[2:])
+    else:
+        return statement
+    if not alone and name not in words:
+        return statement
+    return statement._replace(role="rate", name=statement.name._replace(text=name))
+
+
+def _used_rates(found: list[Clause], words: set[str]) -> list[Clause]:
+    """In R, dS is the rate of S even if another rate uses it, so long as it holds a variable."""
+    rates = [
+        (s, _as_rate(s, words - {s.name.text}, alone=True)) for s in found if s.role == "value"
+    ]
+    variables = {rate.name.text for _, rate in rates if rate.role == "rate"}
+    return [
+        rate._replace(body=[value.name, value.body[-1]])
+        for value, rate in rates
+        if rate.role == "rate"
+        and value.name.text in words
+        and any(token.text in variables for token in value.body)
+    ]
+
+
+def _with_rates_found(found: list[Clause]) -> list[Clause]:
+    words = {token.text for statement in found for token in statement.body}
+    words |= {statement.name.text for statement in found if statement.role == "start"}
+    variables = {statement.name.text for statement in found if statement.role == "rate"}
+    taken = variables | {s.name.text for s in found if s.role == "value"} if variables else set()
+    changed = [_as_rate(statement, words, alone=not variables) for statement in found]
+    if not variables:
+        found += (extra := _used_rates(found, words))
+        changed += extra
+    # In a model that has other rates, dNdt beside N' or N = ... is one more named expression.
+    return [old if new.name.text in taken else new for old, new in zip(found, changed, strict=True)]
+
+
+def time_name(roles: Roles) -> str:
+    """What the rates call time: t, or the τ of dx/dτ."""
+    named = {s.arguments[0]: s.name for s in roles["rate"].values() if s.arguments}
+    first, *others = [*named] or [TIME]
+    if others:
+        raise named[others[0]].error(
+            f"One rate is per {first} and another per {others[0]}.", "Use one name for time."
+        )
+    if first != TIME:
+        if any(first in roles[role] for role in ("rate", "value", "function")):
+            raise named[first].error(
+                f"'{first}' is the time of this rate, and is defined too.", "Write d.../dt."
+            )
+        for statement in (s for role in roles.values() for s in role.values()):
+            for token in statement.body:
+                if token.text == TIME and TIME not in statement.arguments:
+                    raise token.error(
+                        f"The rates are per {first}, so 't' has no meaning.", f"Write {first}."
+                    )
+    return first
+
+
+def sort_out(found: list[list[Token]]) -> Roles:
+    roles: Roles = {role: {} for role in _ROLES}
+    every = _with_rates_found([_classify(tokens) for tokens in found])
+    variables = [statement.name.text for statement in every if statement.role == "rate"]
+    spellings = {other: name for name in variables for other in other_spellings(name)}
+    for statement in every:
+        token, name = statement.name, statement.name.text
+        if statement.role in ("start", "stop") and name not in variables:
+            name = spellings.get(name, name)
+        if name in FUNCTIONS or name in (TIME, "pi"):
+            meaning = {TIME: "time", "pi": "3.14159..."}.get(name, "a function")
+            raise token.error(f"'{name}' is {meaning} and cannot be set.", "Choose another name.")
+        if earlier := roles[statement.role].get(name):
+            raise token.error(
+                f"'{name}' already has a {statement.role}, on line {earlier.name.line}.",
+                "Keep one of the two.",
+            )
+        if statement.role == "rate" and len(roles["rate"]) == MAX_VARIABLES:
+            raise token.error(
+                f"The model is over the limit of {MAX_VARIABLES} variables.", "Use fewer."
+            )
+        roles[statement.role][name] = statement
+    _check(roles)
+    return roles
+
+
+def _check(roles: Roles) -> None:
+    if not roles["rate"]:
+        raise ModelError("The model has no rate equation.", 1, 1, "Add one, such as x' = r*x.")
+    for name, statement in (roles["value"] | roles["function"]).items():
+        if name in roles["rate"]:
+            raise statement.name.error(
+                f"'{name}' is a variable, so it has no fixed value.",
+                f"For its start, write {name}(0) = ...",
+            )
+        if name in roles["value"] and name in roles["function"]:
+            raise statement.name.error(
+                f"'{name}' is both a value and a function.", "Rename one of them."
+            )
+    for name, statement in (roles["start"] | roles["stop"]).items():
+        if name not in roles["rate"]:
+            guess = nearest(name, roles["rate"])
+            advice = f"Did you mean '{guess}'?" if guess else f"Add a line {name}' = ..."
+            raise statement.name.error(f"'{name}' is not a variable.", advice)

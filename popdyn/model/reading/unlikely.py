@@ -1,0 +1,58 @@
+"""Warnings about text that has one legal reading, which its writer is unlikely to have meant."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from popdyn.model.errors import nearest
+from popdyn.model.reading.tokens import Token
+from popdyn.model.reading.words import Vocabulary
+
+
+def in_formula(tokens: Sequence[Token], words: Vocabulary, local: Collection[str]) -> Iterator[str]:
+    """For the tokens of one formula, with its words separated."""
+    moving = {*words.variables, *words.depends, *local, "t"}
+    openers: list[str] = []
+    for i, token in enumerate(tokens[:-1]):
+        before, after = tokens[i - 1], tokens[i + 1]
+        if token.text == "e" and after.kind == "^" and "e" not in words.variables:
+            if "e" in words.known and not moving.isdisjoint(_exponent(tokens[i + 2 :])):
+                yield token.doubt(
+                    "e^ is read as a power of the model's own e, not of 2.718. For the "
+                    "exponential function, write exp(...)."
+                )
+            elif "e" not in words.known and tokens[i + 2].text != "{":
+                yield token.doubt(
+                    "'e' has no value, and is not read as 2.718. For the exponential function, "
+                    "write exp(...)."
+                )
+        elif token.text == "pi" and {"p", "i"} <= words.known and before.kind != "number":
+            yield token.doubt("pi is read as 3.14159. For p times i, write p*i.")
+        elif token.kind == "(":
+            openers.append(before.text)
+        elif token.kind == ")":
+            del openers[-1:]
+        elif token.kind == "," and before.text.isdigit() and after.kind == "number":
+            # Only these take any number of arguments, and so let a decimal comma pass.
+            lenient = openers[-1:] in (["min"], ["max"])
+            if lenient and not after.apart:
+                yield token.doubt(
+                    f"{before.text},{after.text} is read as two numbers. For one, write "
+                    f"{before.text}.{after.text}; for two, put a space after the comma."
+                )
+
+
+def _exponent(tokens: Sequence[Token]) -> Iterator[str]:
+    depth = 0
+    for i, token in enumerate(tokens):
+        depth += (token.kind == "(") - (token.kind == ")")
+        if depth <= 0 and i and token.kind not in ("name", "number"):
+            return
+        yield token.text
+
+
+def slips(unvalued: dict[str, Token], unused: Collection[str]) -> Iterator[str]:
+    """A name without a value, beside a like one whose value nothing uses."""
+    for name, token in list(unvalued.items())[:50] if unused else ():
+        if guess := nearest(name, unused):
+            yield token.doubt(
+                f"'{name}' has no value, and '{guess}' is never used. Did you mean '{guess}'?"
+            )

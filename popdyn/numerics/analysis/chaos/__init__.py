@@ -1,0 +1,1 @@
+"""Lyapunov exponents, sections and orbit diagrams."""

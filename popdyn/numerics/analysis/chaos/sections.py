@@ -1,0 +1,151 @@
+"""Long orbits seen a moment at a time: Poincaré sections, return maps and orbit diagrams."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from popdyn.model.checks import checked_range, positive
+from popdyn.model.errors import PopdynError, unknown
+from popdyn.model.expressions.tree import TIME, Expr, neg
+from popdyn.model.model import Model
+from popdyn.numerics.arrays import ArrayLike
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, flow_of, vector_field
+from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
+from popdyn.numerics.dynamics.ode.hooks import UpwardCrossings
+from popdyn.numerics.dynamics.protocol import MOST_STEPS
+from popdyn.numerics.dynamics.solution import Moment
+from popdyn.numerics.maths.linear import Vector
+from popdyn.numerics.progress import report
+
+# An orbit diagram has at most this many values of its parameter.
+_MOST_VALUES = 5000
+
+
+@dataclass(frozen=True)
+class Points(ArrayLike):
+    """Rows of numbers under named columns. `points["x"]` is a column."""
+
+    columns: tuple[str, ...]
+    rows: list[tuple[float, ...]]
+
+    def __getitem__(self, column: str) -> list[float]:
+        if column not in self.columns:
+            raise unknown("column", column, self.columns)
+        return [row[self.columns.index(column)] for row in self.rows]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def _rows(self) -> list[tuple[float, ...]]:
+        return self.rows
+
+
+class _EndsEarly(PopdynError):
+    pass
+
+
+def _rises(flow: Flow, expr: Expr, sign: int, until: float, tolerance: float) -> Iterator[Moment]:
+    """When sign * expr rises through zero; then, last, the end of the run."""
+
+    def moment(t: float, y: Vector) -> Moment:
+        return Moment(t, dict(zip(flow.model.variables, flow.state(y), strict=True)))
+
+    if not flow.names:
+        yield moment(until, [])
+        return
+    solver, width = flow.solver(tolerance=tolerance), 1 + len(flow.names)
+    solver.accumulators = [0.0]
+    try:
+        for found in flow.batches(
+            solver, until, 2000, UpwardCrossings((expr if sign > 0 else neg(expr),))
+        ):
+            for i in range(0, len(found), width):
+                yield moment(found[i], found[i + 1 : i + width])
+            if solver.count > 4 * MOST_STEPS:
+                raise PopdynError(
+                    f"The run reached only t = {solver.t:.6g} in the most steps allowed."
+                )
+    except SolutionEnded as ended:
+        raise _EndsEarly(f"The solution ends at t = {ended.t:.6g} ({ended.outcome}).") from None
+    yield moment(until, solver.y)
+
+
+def maxima(model: Model, variable: str, until: float, tolerance: float) -> Iterator[Moment]:
+    if variable not in model.variables:
+        raise unknown("variable", variable, model.variables)
+    flow = flow_of(model)
+    rate = flow.rewrite([vector_field(model)[variable]])[0]
+    return _rises(flow, rate, -1, until, tolerance)
+
+
+def passages(
+    model: Model, condition: str, direction: int, until: float, tolerance: float
+) -> Iterator[Moment]:
+    if direction not in (1, -1):
+        raise PopdynError(f"The direction must be 1 or -1, not {direction!r}.")
+    flow = flow_of(model)
+    return _rises(
+        flow, flow.rewrite([model.system.condition(condition)])[0], direction, until, tolerance
+    )
+
+
+def _settled(moments: list[Moment], until: float, skip: float | None) -> list[Moment]:
+    return [moment for moment in moments[:-1] if moment.t >= (until / 2 if skip is None else skip)]
+
+
+def poincare_section(
+    model: Model, condition: str, until: float, *, direction: int = 1, skip: float | None = None
+) -> Points:
+    """The time and state each time the orbit crosses a surface, such as "x = 0.5".
+
+    Args:
+        direction: 1 for crossings on which the left side rises past the right, -1 for the others.
+        skip: Leave out what comes before this time; by default the first half.
+    """
+    VECTOR_FIELD.of(model, "A Poincaré section")
+    moments = list(
+        passages(model, condition, direction, until := positive(until, "The end time"), 1e-9)
+    )
+    rows = [(moment.t, *moment.state.values()) for moment in _settled(moments, until, skip)]
+    return Points((TIME, *model.variables), rows)
+
+
+def return_map(model: Model, variable: str, until: float, *, skip: float | None = None) -> Points:
+    """Each maximum of a variable ("this") with the one after it ("next")."""
+    VECTOR_FIELD.of(model, "A return map")
+    moments = list(maxima(model, variable, until := positive(until, "The end time"), 1e-9))
+    peaks = [moment.state[variable] for moment in _settled(moments, until, skip)]
+    return Points(("this", "next"), list(pairwise(peaks)))
+
+
+def maxima_by_value(
+    model: Model, vary: str, span: Sequence[float], variable: str, until: float, count: int
+) -> Iterator[list[tuple[float, ...]]]:
+    low, high = checked_range(span, vary)
+    if not 2 <= count <= _MOST_VALUES:
+        raise PopdynError(f"The count must be from 2 to {_MOST_VALUES}, not {count}.")
+    until, ended = positive(until, "The end time"), 0
+    for i in range(count):
+        report("Sweeping", i / count)
+        value = low + (high - low) * i / (count - 1)
+        try:
+            moments = list(maxima(model.set({vary: value}), variable, until, 1e-6))
+        except _EndsEarly:
+            if (ended := ended + 1) == count:
+                raise
+            continue
+        settled = _settled(moments, until, None) or moments[-1:]
+        yield [(value, moment.state[variable]) for moment in settled]
+
+
+def orbit_diagram(
+    model: Model, vary: str, span: Sequence[float], variable: str, until: float, *, count: int = 120
+) -> Points:
+    """The maxima of a variable in the second half of a run, at `count` values of a parameter.
+
+    Every run begins at the model's start. One without maxima gives its final value, and one that
+    ends early gives nothing.
+    """
+    VECTOR_FIELD.of(model, "An orbit diagram")
+    found = maxima_by_value(model, vary, span, variable, until, count)
+    return Points((vary, variable), [row for rows in found for row in rows])

@@ -1,0 +1,269 @@
+"""The bifurcation diagram in one parameter."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, pairwise
+
+from popdyn.model.checks import checked_range
+from popdyn.model.errors import PopdynError
+from popdyn.model.model import Model
+from popdyn.model.variants import with_whole_words
+from popdyn.numerics.analysis.continuation.branches import Bifurcation, Branch, Equilibria, Spectrum
+from popdyn.numerics.analysis.continuation.cycle_branches import CycleBranch, Cycles
+from popdyn.numerics.analysis.cycles.cycle import find_periodic_orbit
+from popdyn.numerics.analysis.equilibria.locating import EquilibriumSearch
+from popdyn.numerics.analysis.equilibria.totals import Reduction, reduction
+from popdyn.numerics.arrays import ArrayLike
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, flow_of
+from popdyn.numerics.dynamics.per_capita import per_capita
+from popdyn.numerics.maths.arclength import Node
+from popdyn.numerics.progress import listening, report
+
+# Equilibria are sought afresh at these places in the range, which avoid round numbers.
+_SEEDS = (0.0013, 0.0611, 0.1531, 0.2713, 0.3851, 0.4933, 0.6089, 0.7243, 0.8377, 0.9341, 0.9987)
+
+
+@dataclass(frozen=True)
+class Diagram(ArrayLike):
+    """The result of `bifurcations`. As an array it holds the values at its `points`.
+
+    Attributes:
+        points: The bifurcations, in order of value.
+        notes: Reasons why something may be missing.
+        totals: The sums that the rates conserve, each held at its value at the start.
+    """
+
+    points: list[Bifurcation] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list, repr=False)
+    cycles: list[CycleBranch] = field(default_factory=list, repr=False)
+    notes: list[str] = field(default_factory=list)
+    totals: tuple[str, ...] = ()
+
+    def of_kind(self, kind: str) -> list[Bifurcation]:
+        """The points of one kind, feasible or not."""
+        return [point for point in self.points if point.kind == kind]
+
+    def _rows(self) -> list[float]:
+        return [point.value for point in self.points]
+
+
+class _Survey:
+    def __init__(self, reduced: Reduction, vary: str, span: tuple[float, float]) -> None:
+        self.model = model = reduced.model
+        self.reduced, self.vary, self.span = reduced, vary, span
+        self.diagram = Diagram()
+        self.traced: dict[frozenset[str], tuple[Equilibria, list[list[Node[Spectrum]]]]] = {}
+        low, high = span
+        values = [low + share * (high - low) for share in _SEEDS]
+        if high > 30 * low > 0:
+            values += [low * (high / low) ** share for share in _SEEDS[:-2]]
+        self.seeds = [seed for value in values for seed in self.seeds_at(value)]
+        sizes = {n: [abs(s[n]) for s, _ in self.seeds if s[n]] or [1.0] for n in model.variables}
+        self.usual = {name: sorted(seen)[len(seen) // 2] / 2 for name, seen in sizes.items()}
+        self.farthest = {name: 1e3 * max(seen) for name, seen in sizes.items()}
+
+    def whole(self) -> Diagram:
+        """The diagram so far, with the variables that the totals give."""
+        found, reduced = self.diagram, self.reduced
+        if not reduced.given:
+            return found
+
+        def lift(state: dict[str, float], value: float) -> dict[str, float]:
+            return reduced.lift(state, 1e-9, {self.vary: value})
+
+        branches = []
+        for branch in found.branches:
+            rows = [lift(dict(zip(branch.states, x, strict=True)), p) for p, *x in branch._rows()]
+            columns = {name: [row[name] for row in rows] for name in reduced.whole.variables}
+            branches.append(replace(branch, states=columns))
+        points = [replace(point, state=lift(point.state, point.value)) for point in found.points]
+        return Diagram(points, branches, found.cycles, found.notes, reduced.totals)
+
+    def note(self, text: str) -> None:
+        if text not in self.diagram.notes:
+            self.diagram.notes.append(text)
+
+    def seeds_at(self, value: float) -> Iterator[tuple[dict[str, float], float]]:
+        with listening(None):
+            rest = EquilibriumSearch(self.model.set({self.vary: value or 1e-12 * self.span[1]}))
+        for note in rest.notes:
+            self.note(note)
+        for state, isolated in rest.found:
+            if isolated:
+                yield state, value
+            else:
+                self.note("Curves and surfaces of equilibria are not followed.")
+
+    def add(self, point: Bifurcation) -> bool:
+        low, high = self.span
+        close = 1e-6 * min(high - low, max(abs(point.value), 1e-3 * (high - low)))
+        for other in self.diagram.points:
+            gaps = (
+                abs(x - other.state[n]) / (abs(x) + self.usual[n]) for n, x in point.state.items()
+            )
+            same = (
+                math.isclose(point.period, other.period, rel_tol=1e-3)
+                if point.period and other.period and not point.frequency
+                else max(gaps) < 1e-3
+            )
+            if other.kind == point.kind and abs(other.value - point.value) < 10 * close and same:
+                return False
+        if inside := low + close / 100 < point.value < high - close / 100:
+            self.diagram.points.append(point)
+        return inside
+
+    def follow_equilibria(self) -> None:
+        per_capita_rates = dict(zip(self.model.variables, per_capita(self.model), strict=True))
+        for i, (state, value) in enumerate(self.seeds):  # the list grows as branch points are met
+            report("Following equilibria", i / len(self.seeds))
+            absent = frozenset(
+                name for name, x in state.items() if per_capita_rates[name] and not x
+            )
+            if absent not in self.traced:
+                self.traced[absent] = (
+                    Equilibria(self.model, self.vary, self.span, absent, self.usual),
+                    [],
+                )
+            curve, known = self.traced[absent]
+            seed = [*(state[name] for name in curve.names), value]
+            if any(_meets(curve, nodes, seed) for nodes in known):
+                continue
+            nodes = curve.trace(seed, [self.farthest[name] for name in curve.names])
+            if len(nodes) < 2:
+                continue
+            known.append(nodes)
+            branch, points = curve.describe(nodes)
+            self.diagram.branches.append(branch)
+            for point in points:
+                if self.add(point) and point.kind == "branch" and len(self.diagram.points) < 30:
+                    gap = 1e-3 * curve.parameter_size(point.value)
+                    beside = [
+                        v
+                        for v in (point.value - gap, point.value + gap)
+                        if curve.low < v < curve.high
+                    ]
+                    self.seeds += [seed for v in beside for seed in self.seeds_at(v)]
+
+    def keep_cycles(self, curve: Cycles, first: Node[list[complex]]) -> Iterator[None]:
+        nodes, ending = yield from curve.trace(first)
+        branch = curve.describe(nodes, ending, self.reduced.whole.variables)
+        self.diagram.cycles.append(branch)
+        for point in curve.special_points(nodes):
+            if point:
+                self.add(point)
+            yield
+        if ending == "boundary":
+            self.note(
+                f"At {self.vary} = {branch.values[-1]:.6g} a branch of cycles ends on a cycle "
+                f"without {' and '.join(curve.vanishing(nodes[-1]))}."
+            )
+        elif ending == "long period":
+            self.note(
+                f"A branch of cycles was left at {self.vary} = {branch.values[-1]:.6g}, where its "
+                "period grows steeply. It may end there, on an orbit through an equilibrium, or "
+                "go on to cycles that were not found."
+            )
+        elif ending == "stalled":
+            self.note(
+                f"A branch of cycles could not be followed past {self.vary} = "
+                f"{branch.values[-1]:.6g}."
+            )
+
+    def follow_cycles(self) -> Iterator[None]:
+        usual = [2 * size for size in self.usual.values()]
+        for hopf in self.diagram.of_kind("hopf"):
+            if hopf.criticality == "degenerate":
+                self.note(
+                    f"No cycles are followed from the degenerate Hopf point at {hopf.value:.6g}."
+                )
+            elif not any(
+                b.ending == "hopf" and _holds(b, hopf.value, hopf.period or 0, True)
+                for b in self.diagram.cycles
+            ):
+                state = list(hopf.state.values())
+                curve = Cycles(
+                    self.model.set({self.vary: hopf.value}), self.vary, self.span, state, usual
+                )
+                if first := curve.beside(hopf):
+                    yield from self.keep_cycles(curve, first)
+                else:
+                    self.note(f"No cycle could be found beside the Hopf point at {hopf.value:.6g}.")
+
+    def follow_own_cycle(self) -> Iterator[None]:
+        """The cycle that the model's start tends to may belong to no Hopf point in the range."""
+        value, start = self.model.system.values[self.vary], list(self.model.start.values())
+        if len(start) < len(self.usual) or not self.span[0] < value < self.span[1]:
+            return
+        try:
+            found = find_periodic_orbit(flow_of(self.model, start), watches=3)
+        except PopdynError:
+            return
+        if not found or abs(found.multipliers[0]) > 0.999:
+            return
+        if not any(_holds(branch, value, found.period, False) for branch in self.diagram.cycles):
+            usual = [2 * size for size in self.usual.values()]
+            curve = Cycles(self.model, self.vary, self.span, found.flow.state(found.y), usual)
+            for side in (1, -1):
+                if first := curve.through(found.period, value, side):
+                    yield from self.keep_cycles(curve, first)
+
+
+def _meets(curve: Equilibria, nodes: list[Node[Spectrum]], seed: list[float]) -> bool:
+    slack = 0.01 * curve.parameter_size(seed[-1])
+    near = ((a.z, b.z) for a, b in pairwise(nodes))
+    return any(
+        min(a[-1], b[-1]) - slack <= seed[-1] <= max(a[-1], b[-1]) + slack
+        and curve.passes(a, b, seed)
+        for a, b in near
+    )
+
+
+def _holds(branch: CycleBranch, value: float, period: float, at_end: bool) -> bool:
+    rows = branch._rows()
+    if at_end:
+        reach = max(branch.values) - min(branch.values)
+        return abs(rows[-1][0] - value) <= 0.02 * reach and math.isclose(
+            rows[-1][1], period, rel_tol=0.02
+        )
+    return any(
+        min(p, q) <= value <= max(p, q) and 0.98 * min(s, t) < period < 1.02 * max(s, t)
+        for (p, s), (q, t) in pairwise(rows)
+    )
+
+
+def bifurcations(
+    model: Model, vary: str, span: Sequence[float], *, cycles: bool = False
+) -> Diagram:
+    """Every branch of equilibria as one parameter crosses `span`, with its bifurcations.
+
+    Args:
+        vary: The parameter's name.
+        span: Its lowest and highest values.
+        cycles: Also follow the cycles born at Hopf points, and the one that the start tends to.
+    """
+    *_, diagram = growing_diagram(model, vary, span, cycles)
+    diagram.points.sort(key=lambda point: point.value)
+    return diagram
+
+
+def growing_diagram(
+    model: Model, vary: str, span: Sequence[float], cycles: bool
+) -> Iterator[Diagram]:
+    """One diagram, again and again as its lists grow: first with all the equilibria, then after
+    each step along a branch of cycles.
+    """
+    VECTOR_FIELD.of(model, "A bifurcation diagram")
+    model.system.require_autonomous("equilibria")
+    low, high = checked_range(span, vary)
+    model = with_whole_words(model, [vary])
+    (vary,) = model.system.checked("parameter", {vary: low})
+    if vary not in model.system.values:
+        model = model.set({vary: (low + high) / 2})
+    survey = _Survey(reduction(model, vary), vary, (low, high))
+    survey.follow_equilibria()
+    yield survey.whole()
+    if cycles:
+        for _ in chain(survey.follow_cycles(), survey.follow_own_cycle()):
+            yield survey.whole()
+        yield survey.whole()

@@ -1,0 +1,238 @@
+"""Branches of cycles, by multiple shooting, with their folds and period doublings.
+
+A point z holds several states spaced evenly in time round the cycle, ln(period) and the parameter.
+"""
+
+import cmath
+import math
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+
+from popdyn.model.expressions.calculus import jacobian
+from popdyn.model.expressions.tree import evaluate, substitute
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.continuation.branches import Bifurcation
+from popdyn.numerics.arrays import ArrayLike
+from popdyn.numerics.dynamics.capabilities import flow_of
+from popdyn.numerics.dynamics.ode.integrate import integrate
+from popdyn.numerics.dynamics.ode.shooting import Shooter, grown, multipliers
+from popdyn.numerics.dynamics.protocol import Options
+from popdyn.numerics.dynamics.solution import Solution
+from popdyn.numerics.maths.arclength import Curve, Node, between
+from popdyn.numerics.maths.eigen import eigenvector
+from popdyn.numerics.maths.linear import (
+    Vector,
+    along,
+    dot,
+    norm,
+    over,
+    product,
+    rows_of,
+    times,
+    unit,
+)
+from popdyn.numerics.progress import report
+
+_SEGMENTS = 8
+_TOLERANCE = 1e-10
+_MOST_NODES = 300
+# Solutions of the shooting equations allowed on one branch.
+_MOST_SHOTS = 2500
+# A period this many times the shortest on the branch is taken as a sign of a homoclinic orbit.
+_SLOWEST = 25
+# The size of the first cycle, beside a Hopf point, as a share of the variables' sizes.
+_SEED = 2e-3
+
+
+@dataclass(frozen=True)
+class CycleBranch(ArrayLike):
+    """A curve of cycles. As an array, each row holds the parameter and the period.
+
+    Attributes:
+        ending: Why it goes no further: "range", "hopf", "long period", "stalled", or "boundary"
+            where it meets a cycle that lacks a species.
+    """
+
+    values: list[float]
+    periods: list[float]
+    minima: dict[str, list[float]]
+    maxima: dict[str, list[float]]
+    stable: list[bool]
+    ending: str
+
+    def _rows(self) -> list[list[float]]:
+        return [list(row) for row in zip(self.values, self.periods, strict=True)]
+
+
+class Cycles(Curve[list[complex]]):
+    """Each node carries its Floquet multipliers."""
+
+    longest, shortest, precision, iterations = 0.06, 1e-5, 1e-7, 6
+
+    def __init__(
+        self, model: Model, vary: str, span: tuple[float, float], state: Vector, usual: Vector
+    ) -> None:
+        super().__init__(*span)
+        self.model, self.vary = model, vary
+        self.flow = flow = flow_of(model, state)
+        self.units = [
+            1.0 if log else usual[i] for i, log in zip(flow.moving, flow.logs, strict=True)
+        ]
+        self.shooter = Shooter(flow, self.units, vary)
+        self.shots = 0
+
+    def sizes(self, z: Vector) -> list[float]:
+        spread = math.sqrt(_SEGMENTS) * 2
+        own = [
+            spread * max(u, abs(x) / 2) for x, u in zip(z[:-2], self.units * _SEGMENTS, strict=True)
+        ]
+        return [*own, 2.0, self.parameter_size(z[-1])]
+
+    def equations(
+        self, z: Vector, guess: Vector
+    ) -> tuple[Vector, list[list[float]], list[complex]]:
+        self.shots += 1
+        if self.shots > _MOST_SHOTS:
+            raise OverflowError
+        n, units = len(self.units), self.units
+        values = {**self.flow.values, self.vary: z[-1]}
+        points, part = rows_of(z[:-2], n), math.exp(z[-2]) / _SEGMENTS
+        shots = [self.shooter.shoot(y, part, _TOLERANCE, values, 4000) for y in points]
+        residuals, rows = [], []
+        for j, shot in enumerate(shots):
+            following = (j + 1) % _SEGMENTS
+            residuals += over(along(shot.end, -1, points[following]), units)
+            for i in range(n):
+                row = [0.0] * (n * _SEGMENTS) + [part * shot.velocity[i], shot.by_parameter[i]]
+                row[j * n : (j + 1) * n] = over(shot.by_start[i], units)
+                row[following * n + i] -= 1 / units[i]
+                rows.append(row)
+        # The states may not slide along the cycle.
+        anchors = rows_of(guess[:-2], n)
+        slide = [x for y in anchors for x in over(self.shooter.velocity(y, values), units)]
+        phase = [*unit(slide), 0.0, 0.0]
+        monodromy = reduce(
+            lambda total, shot: product(shot.by_start, total), shots[1:], shots[0].by_start
+        )
+        sums = [sum(column) for column in zip(*(shot.integrals for shot in shots), strict=True)]
+        found = multipliers(monodromy, shots[-1].velocity, sums[0])
+        found += [complex(grown(exponent)) for exponent in sums[1:]]
+        return [*residuals, dot(phase, along(z, -1, guess))], [*rows, phase], found
+
+    def _shape(self, z: Vector) -> list[float]:
+        """The states' scaled distances from their mean."""
+        n = len(self.units)
+        middle = [sum(z[i:-2:n]) / _SEGMENTS for i in range(n)]
+        return over(along(z[:-2], -1, middle * _SEGMENTS), self.sizes(z)[:-2])
+
+    def vanishing(self, node: Node[list[complex]]) -> list[str]:
+        """The species that are fading from a cycle which has otherwise stopped changing.
+
+        Their logarithms would fall for ever, and rounding in the parameter would pass for folds.
+        """
+        n, heading = len(self.units), unit(over(node.tangent, self.sizes(node.z)))
+        fading = [i for i in range(n) if self.flow.logs[i] and max(heading[i:-2:n]) < -1e-3]
+        others = [x for k, x in enumerate(heading[:-2]) if k % n not in fading] + heading[-2:]
+        return [self.flow.names[i] for i in fading] if norm(others) < 1e-6 else []
+
+    def _steep(self, node: Node[list[complex]]) -> bool:
+        """Whether the period changes while the parameter hardly does."""
+        return abs(node.tangent[-2]) > 1e3 * abs(node.tangent[-1]) / self.parameter_size(node.z[-1])
+
+    def _touches_equilibrium(self, z: Vector) -> bool:
+        values = {**self.flow.values, self.vary: z[-1]}
+        speeds = (norm(self.shooter.velocity(y, values)) for y in rows_of(z[:-2], len(self.units)))
+        return min(speeds) * math.exp(z[-2]) < 1e-5 * norm(self._shape(z))
+
+    def advised(self, before: Node[list[complex]], node: Node[list[complex]], h: float) -> float:
+        return 0.6 * norm(self._shape(node.z))
+
+    def beside(self, hopf: Bifurcation) -> Node[list[complex]] | None:
+        """A small cycle next to a Hopf point, heading away from it."""
+        flow, center = self.flow, self.flow.start
+        at = {**flow.values, self.vary: hopf.value, **dict(zip(flow.names, center, strict=True))}
+        matrix = [
+            [evaluate(substitute(e, at), {}) for e in row]
+            for row in jacobian(flow.rates, flow.names)
+        ]
+        q = eigenvector(matrix, 1j * (hopf.frequency or 0))
+        turns = [cmath.exp(2j * math.pi * j / _SEGMENTS) for j in range(_SEGMENTS)]
+        z = [*center * _SEGMENTS, math.log(hopf.period or 0), hopf.value]
+        wave = [*((x * turn).real for turn in turns for x in q), 0.0, 0.0]
+        heading = times(unit(over(wave, self.sizes(z))), self.sizes(z))
+        return self.correct(along(z, _SEED, heading), heading)
+
+    def through(self, period: float, value: float, side: int) -> Node[list[complex]] | None:
+        """The cycle on which the flow starts, heading toward higher or lower values."""
+        orbit = integrate(self.flow, period, Options())
+        z = [x for j in range(_SEGMENTS) for x in orbit.coordinates(period * j / _SEGMENTS)]
+        return self.correct([*z, math.log(period), value], [0.0] * (len(z) + 1) + [side])
+
+    def trace(
+        self, first: Node[list[complex]]
+    ) -> Generator[None, None, tuple[list[Node[list[complex]]], str]]:
+        """Returns the nodes from `first` on, and why they end. It pauses at each."""
+        nodes, self.shots = [first], 0
+        for node in self.follow(first, _SEED):
+            report("Following cycles", len(nodes) / 100)
+            nodes.append(node)
+            yield
+            if norm(self._shape(node.z)) < 0.9 * _SEED:
+                return nodes, "hopf"
+            if self.vanishing(node):
+                return nodes, "boundary"
+            if node.z[-2] - min(n.z[-2] for n in nodes) > math.log(_SLOWEST):
+                return nodes, "long period"
+            if self._steep(node) and self._touches_equilibrium(node.z):
+                return nodes, "long period"
+            if len(nodes) > _MOST_NODES:
+                break
+        margin = 1e-3 * self.parameter_size(nodes[-1].z[-1])
+        if not self.low + margin < nodes[-1].z[-1] < self.high - margin:
+            return nodes, "range"
+        # Shooting fails before the period grows far, once the orbit grazes a saddle.
+        steep = len(nodes) > 5 and self._steep(nodes[-1])
+        slowed = nodes[-1].z[-2] > nodes[0].z[-2] + 0.5
+        return nodes, "long period" if steep and slowed else "stalled"
+
+    def special_points(self, nodes: list[Node[list[complex]]]) -> Iterator[Bifurcation | None]:
+        """Folds and period doublings, and None after each step searched."""
+        self.shots = 0
+        n = len(self.units)
+        for a, b in pairwise(nodes):
+            for kind, target in (("cycle-fold", 1), ("period-doubling", -1)):
+
+                def test(node: Node[list[complex]], target: int = target) -> float:
+                    return math.prod(value - target for value in node.info[: n - 1]).real
+
+                if target == 1 and a.tangent[-1] * b.tangent[-1] >= 0:
+                    continue
+                for left, right in self.changes(a, b, lambda node: test(node) > 0, 2e-5):
+                    if min(abs(value - target) for value in left.info + right.info) < 0.2:
+                        z = between(left, right, test(left), test(right))
+                        state = dict(zip(self.model.variables, self.flow.state(z[:n]), strict=True))
+                        yield Bifurcation(kind, z[-1], state, period=math.exp(z[-2]))
+            yield None
+
+    def describe(
+        self, nodes: list[Node[list[complex]]], ending: str, names: Sequence[str]
+    ) -> CycleBranch:
+        """With the range of each of the `names`, which are variables or named expressions."""
+        lows: dict[str, list[float]] = {name: [] for name in names}
+        highs: dict[str, list[float]] = {name: [] for name in names}
+        for node in nodes:
+            model = self.model.set({self.vary: node.z[-1]})
+            part = math.exp(node.z[-2]) / _SEGMENTS
+            states = [self.flow.state(y) for y in rows_of(node.z[:-2], len(self.units))]
+            pieces = [
+                Solution(integrate(flow_of(model, state), part, Options(1e-7))) for state in states
+            ]
+            for name in names:
+                seen = [x for piece in pieces for x in piece[name]]
+                lows[name].append(min(seen))
+                highs[name].append(max(seen))
+        stable = [max(map(abs, node.info)) < 1 for node in nodes]
+        periods = [math.exp(node.z[-2]) for node in nodes]
+        return CycleBranch([node.z[-1] for node in nodes], periods, lows, highs, stable, ending)

@@ -1,0 +1,191 @@
+"""The cycle that a start lies on or tends to."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.tree import UNDEFINED
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.cycles.closing import NEUTRAL, TOLERANCE, AtRest, PeriodicOrbit, close
+from popdyn.numerics.analysis.cycles.seasons import find_seasonal, forcing_period
+from popdyn.numerics.analysis.equilibria.totals import Reduction, reduction
+from popdyn.numerics.arrays import ArrayLike
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, flow_of
+from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
+from popdyn.numerics.dynamics.ode.integrate import integrate
+from popdyn.numerics.dynamics.protocol import Options
+from popdyn.numerics.dynamics.solution import Solution
+from popdyn.numerics.maths.linear import Vector, along, dot, norm, over
+from popdyn.numerics.progress import report
+
+# The orbit is watched for a return to one point for this many steps, then to a later point for
+# twice as many, and so on.
+_FIRST_WATCH, _WATCHES = 3000, 6
+# A return within this share of the orbit's width is worth trying to close.
+_NEAR = 0.05
+# A start within this share of the width lies on the cycle.
+_ON = 1e-6
+
+
+@dataclass(frozen=True)
+class Cycle(ArrayLike):
+    """A closed orbit. As an array it is one turn, a row per time.
+
+    Attributes:
+        start: A state on it.
+        multipliers: The Floquet multipliers, largest first, without the 1 that belongs to motion
+            along a cycle when the rates do not depend on the time.
+        stability: "attracting", "neutral", "repelling" or "saddle".
+        orbit: One turn, from `start`.
+    """
+
+    period: float
+    start: dict[str, float]
+    minima: dict[str, float]
+    maxima: dict[str, float]
+    means: dict[str, float]
+    multipliers: tuple[complex, ...]
+    stability: str
+    orbit: Solution = field(repr=False)
+
+    def _rows(self) -> list[list[float]]:
+        return self.orbit._rows()
+
+
+def stability_of(multipliers: Sequence[complex]) -> str:
+    largest, smallest = max(map(abs, multipliers)), min(map(abs, multipliers))
+    if largest > 1 + NEUTRAL:
+        return "saddle" if smallest < 1 - NEUTRAL else "repelling"
+    return "attracting" if largest < 1 - NEUTRAL else "neutral"
+
+
+def _describe(reduced: Reduction, closed: PeriodicOrbit) -> Cycle:
+    state = dict(zip(reduced.model.variables, closed.flow.state(closed.y), strict=True))
+    # A repelling cycle is measured backward in time, where errors die away.
+    flow = flow_of(reduced.whole, list(reduced.lift(state, 1e-13).values()), closed.flow.backward)
+    turn = integrate(flow, closed.period, Options(TOLERANCE))
+    orbit = Solution(turn)
+    start = orbit.at(0)
+    values = sorted([*closed.multipliers, *map(complex, closed.invasions.values())], key=abs)[::-1]
+    turns = {
+        name: [x, *(moment.state[name] for moment in orbit.peaks(name) + orbit.troughs(name))]
+        for name, x in start.items()
+    }
+    return Cycle(
+        closed.period,
+        start,
+        {name: min(values) for name, values in turns.items()},
+        {name: max(values) for name, values in turns.items()},
+        {name: orbit.mean(name) for name in start},
+        tuple(values),
+        stability_of(values),
+        Solution(turn.reversed()) if flow.backward else orbit,
+    )
+
+
+def _height(normal: Vector, level: float, _: float, y: Vector) -> float:
+    return float(dot(normal, y) - level)
+
+
+def _near_returns(flow: Flow, watches: int) -> Iterator[tuple[list[float], float, list[float]]]:
+    """Points to which the orbit nearly returns, with the time that takes and the sizes so far."""
+    solver = flow.solver()
+    steps = flow.steps(solver, 1e250)
+    peaks = [abs(x) or 1e-300 for x in flow.initial]
+    recent = list(peaks)
+    for watch in range(watches):
+        report("Seeking a cycle", 2**watch / 2**watches)
+        y, since, state = list(solver.y), solver.t, flow.state(solver.y)
+        usual = [p if p > 1e-300 else max(peaks) for p in peaks]
+        # A species that is dying out must not tilt the plane.
+        weights = [
+            recent[i] / peaks[i] if log else 1 / usual[i]
+            for i, log in zip(flow.moving, flow.logs, strict=True)
+        ]
+        speed = max(abs(k * w) for k, w in zip(solver.slope, weights, strict=True))
+        if not speed > 0:
+            return
+        normal = [k * w / speed * w for k, w in zip(solver.slope, weights, strict=True)]
+        level = dot(normal, y)
+        recent, reach = [0.0] * len(peaks), [0.0] * len(peaks)
+        before, best = 0.0, _NEAR
+        for step in islice(steps, _FIRST_WATCH * 2**watch * 3 // max(3, len(y))):
+            for i, x in enumerate(flow.state(step.y1)):
+                recent[i], reach[i] = max(recent[i], abs(x)), max(reach[i], abs(x - state[i]))
+            after = dot(normal, step.y1) - level
+            if before < 0 <= after:
+                peaks = list(map(max, peaks, recent))
+                t = step.crossing(partial(_height, normal, level))
+                gap = norm(over(along(flow.state(step.at(t)), -1, state), peaks))
+                width = norm(over(reach, peaks))
+                if gap < best * width and width > 1e-7:
+                    best = gap / width / 5 if gap > 1e-7 * width else 0.0
+                    yield y, t - since, peaks
+            before = after
+        peaks = list(map(max, peaks, recent))
+
+
+def _attempt(
+    flow: Flow, y: list[float], period: float, peaks: list[float], follow: bool
+) -> PeriodicOrbit | None:
+    try:
+        return close(flow, y, period, peaks, follow)
+    except (*UNDEFINED, SolutionEnded):
+        return None
+
+
+def find_periodic_orbit(
+    flow: Flow, any_kind: bool = False, watches: int = _WATCHES
+) -> PeriodicOrbit | None:
+    if len(flow.names) < 2:
+        return None
+    drifting = False
+    try:
+        for y, period, peaks in _near_returns(flow, watches):
+            if any_kind or y == flow.start:
+                found = _attempt(flow, y, period, peaks, follow=False)
+                if found and (any_kind or found.moved < _ON):
+                    return found
+            if found := _attempt(flow, y, period, peaks, follow=True):
+                # A species absent from the start cannot arrive, so it does not count here.
+                lost = [factor for i, factor in found.invasions.items() if flow.signs[i] != 0]
+                stability = stability_of([*found.multipliers, *lost])
+                # Which of a family of neutral cycles is reached, only the orbit itself can tell.
+                if stability == "attracting" or (stability == "neutral" and found.moved < _ON):
+                    return found
+                drifting = stability == "neutral"
+    except (SolutionEnded, AtRest):
+        return None
+    if drifting:
+        raise PopdynError(
+            "The orbit is still drifting across a family of neutral cycles. Start later."
+        )
+    return None
+
+
+def cycle(model: Model, *, unstable: bool = False) -> Cycle | None:
+    """The cycle that the start lies on or tends to; None for a spiral, chaos or escape.
+
+    Where the rates repeat in time, it is a periodic orbit of up to 64 of their periods, and its
+    `start` is the state at t = 0. A total that the rates conserve keeps its value at the start.
+
+    Args:
+        unstable: Seek a cycle that repels. With two variables it is the one that the orbit came
+            from; with more, one that the orbit passes near.
+    """
+    VECTOR_FIELD.of(model, "The search for a cycle")
+    model.system.require_start()
+    reduced = reduction(model)
+    model = reduced.model
+    flow = flow_of(model)
+    if not model.system.autonomous and forcing_period(model) != 0:
+        found = find_seasonal(model, unstable)
+    elif unstable and len(flow.names) == 2:
+        found = find_periodic_orbit(flow.through(flow.initial, backward=True))
+        if found:
+            found = found._replace(multipliers=[1 / (found.multipliers[0] or 1e-300 + 0j)])
+    else:
+        found = find_periodic_orbit(flow, any_kind=unstable)
+    return found and _describe(reduced, found)

@@ -1,0 +1,176 @@
+"""A model's equilibria, each with its eigenvalues and kind."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.calculus import jacobian
+from popdyn.model.expressions.tree import replace, sub, walk
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.equilibria.centers import is_center
+from popdyn.numerics.analysis.equilibria.eigenvalues import clean_eigenvalues, kind_of
+from popdyn.numerics.analysis.equilibria.locating import EquilibriumSearch
+from popdyn.numerics.analysis.equilibria.totals import Reduction, reduction
+from popdyn.numerics.arrays import ArrayLike
+from popdyn.numerics.dynamics.capabilities import EQUILIBRIA, VECTOR_FIELD, net_change
+from popdyn.numerics.maths.linear import rows_of
+from popdyn.numerics.maths.rounding import bounded, is_zero, vanish
+
+
+@dataclass(frozen=True)
+class Equilibrium(ArrayLike):
+    """A state at which nothing changes. `equilibrium["R"]` is one of its coordinates.
+
+    Attributes:
+        kind: "stable node", "unstable node", "stable spiral", "unstable spiral", "saddle",
+            "center" or "non-hyperbolic".
+        eigenvalues: Largest real part first; none where the rates have no derivative.
+        feasible: Whether no variable is negative.
+        isolated: False if this is one point of a curve or surface of equilibria.
+    """
+
+    state: dict[str, float]
+    kind: str
+    eigenvalues: tuple[complex, ...]
+    jacobian: list[list[float]]
+    feasible: bool
+    isolated: bool
+
+    @property
+    def stable(self) -> bool:
+        """Whether every eigenvalue has a negative real part."""
+        return self.kind.startswith("stable")
+
+    @property
+    def present(self) -> tuple[str, ...]:
+        """The variables that are not zero."""
+        return tuple(name for name, x in self.state.items() if x)
+
+    def __getitem__(self, name: str) -> float:
+        return self.state[name]
+
+    def _rows(self) -> list[float]:
+        return list(self.state.values())
+
+
+@dataclass(frozen=True)
+class Analysis(ArrayLike, Sequence[Equilibrium]):
+    """The result of `analyze`: a sequence of equilibria, the feasible ones first.
+
+    Attributes:
+        notes: Reasons why the list may be incomplete.
+        totals: The sums that the rates conserve, each with its value at the start. Only equilibria
+            with these totals are listed, and without the eigenvalue of zero that each total adds.
+    """
+
+    equilibria: tuple[Equilibrium, ...]
+    notes: tuple[str, ...]
+    totals: tuple[str, ...] = ()
+
+    @property
+    def complete(self) -> bool:
+        """Whether the equations were solved exactly, so that nothing can have been missed."""
+        return not self.notes
+
+    @property
+    def feasible(self) -> list[Equilibrium]:
+        """Those at which no variable is negative."""
+        return [point for point in self if point.feasible]
+
+    def having(self, *present: str) -> Equilibrium:
+        """The one feasible equilibrium at which just these variables are not zero."""
+        found = [point for point in self.feasible if set(point.present) == set(present)]
+        if len(found) != 1:
+            which = f"only {', '.join(present)}" if present else "nothing"
+            raise PopdynError(f"{len(found)} feasible equilibria, not 1, have {which} present.")
+        return found[0]
+
+    @overload
+    def __getitem__(self, index: int) -> Equilibrium: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Equilibrium]: ...
+    def __getitem__(self, index: Any) -> Any:
+        return self.equilibria[index]
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self.equilibria)
+
+    def __len__(self) -> int:
+        return len(self.equilibria)
+
+    def _rows(self) -> list[list[float]]:
+        return [point._rows() for point in self]
+
+
+def _on_a_corner(rest: EquilibriumSearch, point: dict[str, float]) -> bool:
+    """Whether the point lies on a kink whose two sides have different slopes."""
+    ties = [e for e in walk(*rest.slopes) if e.op == "pick" and vanish([sub(*e.args[:2])], point)]
+    sides = [{tie: tie.args[side] for tie in ties} for side in (2, 3)]
+    return bool(ties) and not vanish(
+        [sub(replace(slope, sides[0]), replace(slope, sides[1])) for slope in rest.slopes], point
+    )
+
+
+def _describe(rest: EquilibriumSearch, point: dict[str, float], isolated: bool) -> Equilibrium:
+    feasible, growth = min(point.values()) >= 0, EQUILIBRIA.of(rest.model).growth
+    entries = rest.slopes_at(point)
+    if any(math.isnan(value) for value, _ in entries) or _on_a_corner(rest, point):
+        return Equilibrium(point, kind_of([], growth), (), [], feasible, isolated)
+    values = clean_eigenvalues(entries)
+    if not isolated:
+        values[values.index(min(values, key=abs))] = 0j
+    kind = kind_of(values, growth)
+    distinct = len({f"{value.imag:.6g}" for value in values}) == len(values)
+    neutral = all(value.imag and not growth(value) for value in values)
+    # The proofs that a point is a center hold for vector fields alone.
+    if (
+        neutral
+        and distinct
+        and VECTOR_FIELD.offered_by(rest.model)
+        and is_center(rest.rates, point, rest.usual)
+    ):
+        kind = "center"
+    matrix = rows_of([0.0 if is_zero(entry) else entry[0] for entry in entries], len(point))
+    return Equilibrium(point, kind, tuple(values), matrix, feasible, isolated)
+
+
+def _lifted(point: Equilibrium, reduced: Reduction) -> Equilibrium:
+    state, whole = reduced.lift(point.state, 1e-13), reduced.whole
+    slopes = [e for row in jacobian([*net_change(whole).values()], whole.variables) for e in row]
+    entries = bounded(slopes, whole.system.values | state) if point.jacobian else []
+    matrix = rows_of([0.0 if is_zero(entry) else entry[0] for entry in entries], len(state))
+    feasible = min(state.values()) >= 0
+    return dataclasses.replace(point, state=state, jacobian=matrix, feasible=feasible)
+
+
+def at_any_total(model: Model) -> list[Equilibrium]:
+    """The equilibria that any start might reach."""
+    model.system.require_autonomous("equilibria")
+    rest = EquilibriumSearch(model)
+    return sorted((_describe(rest, *found) for found in rest.found), key=_rank)
+
+
+def _rank(point: Equilibrium) -> tuple[object, ...]:
+    return not point.feasible, len(point.present), [not x for x in point._rows()], point._rows()
+
+
+def analyze(model: Model) -> Analysis:
+    """All equilibria, negative ones included, with their eigenvalues and kinds.
+
+    Rates that are ratios of polynomials, with or without kinks, are solved exactly. Others are
+    searched, and the result's `notes` say so. A total that the rates conserve, such as S + I,
+    keeps its value at the start.
+
+    Raises:
+        PopdynError: A parameter has no value, or the rates depend on the time.
+    """
+    EQUILIBRIA.of(model, "The search for equilibria")
+    model.system.require_autonomous("equilibria")
+    reduced = reduction(model)
+    rest = EquilibriumSearch(reduced.model)
+    found = [_describe(rest, point, isolated) for point, isolated in rest.found]
+    found = [_lifted(point, reduced) for point in found] if reduced.given else found
+    return Analysis(tuple(sorted(found, key=_rank)), tuple(rest.notes), reduced.totals)

@@ -1,0 +1,263 @@
+"""Where all the rates are zero: each rate is factored, and one factor of each is set to zero."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import combinations, product
+from operator import eq
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.calculus import jacobian, zero_factors
+from popdyn.model.expressions.printing import readable
+from popdyn.model.expressions.tree import (
+    ZERO,
+    Expr,
+    add,
+    mul,
+    neg,
+    num,
+    replace,
+    sub,
+    substitute,
+    symbol,
+    walk,
+)
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.equilibria.large_models import likely_equilibria
+from popdyn.numerics.analysis.sizes import usual_sizes
+from popdyn.numerics.dynamics.capabilities import net_change
+from popdyn.numerics.maths.elimination import solutions
+from popdyn.numerics.maths.linear import (
+    along,
+    apply,
+    dot,
+    norm,
+    null_space,
+    over,
+    rows_of,
+    solve,
+    times,
+    unit,
+)
+from popdyn.numerics.maths.newton import Newton
+from popdyn.numerics.maths.polynomials import Intractable, as_ratio
+from popdyn.numerics.maths.rounding import Bounded, bounded, is_zero, vanish
+from popdyn.numerics.maths.search import Point, same, search
+from popdyn.numerics.progress import report
+
+# Ten species have 1,024 combinations of present and absent. Larger models get only a few.
+_MOST_CASES, _FEW_CASES = 2048, 128
+# A case that is not linear costs the cube of its size, and a search this many times more.
+_MOST_EFFORT, _SEARCH = 64_000, 10
+_MOST_KINKS = 6
+
+INEXACT = "The rates could not be solved exactly, so a numerical search was used; it may miss some."
+
+
+def _left_out(size: int, count: int) -> str:
+    few = {0: "", 1: "", 2: "one species or none, "}.get(size, f"up to {size - 1} species, ")
+    return (
+        f"The model has too many cases to try them all, so the list is incomplete: it leaves out "
+        f"{readable(count, 3)} combinations of species. The equilibria that were sought are those "
+        f"with {few}every species, or the species that last from the start."
+    )
+
+
+def smooth_pieces(equations: list[Expr]) -> Iterator[list[Expr]]:
+    """The equations with each kink replaced by one of its sides, in every way."""
+    kinks = [e for e in walk(*equations) if e.op in ("min", "max", "abs")]
+    if len(kinks) > _MOST_KINKS:
+        raise Intractable
+    if not kinks:
+        yield equations
+        return
+    kink = kinks[0]
+    for side in (kink.args[0], neg(kink.args[0])) if kink.op == "abs" else kink.args:
+        yield from smooth_pieces([replace(e, {kink: side}) for e in equations])
+
+
+@lru_cache(maxsize=32)
+def _solved(
+    equations: tuple[Expr, ...], names: tuple[str, ...], sizes: tuple[float, ...]
+) -> list[tuple[list[list[float]], bool]]:
+    """Kept, because a slider leaves many cases as they are."""
+    ratios = [as_ratio(e, names) for e in equations]
+    above = [ratio.above for ratio in ratios if ratio.scale]
+    return solutions(above, [factor for ratio in ratios for factor in ratio.below], sizes)
+
+
+def _far_from_singular(rows: list[list[float]]) -> bool:
+    """A test that is much quicker than finding the null space: no solution is very long."""
+    try:
+        probe = [math.cos(i * i + 1) for i in range(len(rows))]
+        return norm(solve([unit(row) for row in rows], probe)) < 1e4
+    except ZeroDivisionError:
+        return False
+
+
+@dataclass
+class EquilibriumSearch:
+    """Finds them for the model's present parameters; `found` pairs each with being isolated."""
+
+    model: Model
+    found: list[tuple[Point, bool]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        values = self.model.system.require_values()
+        self.names = self.model.variables
+        self.usual = usual_sizes(self.model)
+        self.rates = [substitute(rate, values) for rate in net_change(self.model).values()]
+        for name, rate in zip(self.names, self.rates, strict=True):
+            if any(e.op == "div" and e.args[1] is ZERO for e in walk(rate)):
+                raise PopdynError(
+                    f"{name}' has no value with these parameters: it divides by zero."
+                )
+        self.slopes = [entry for row in jacobian(self.rates, self.names) for entry in row]
+        self.factors = [[ZERO] if rate is ZERO else zero_factors(rate) for rate in self.rates]
+        self._slopes_at: dict[tuple[float, ...], list[Bounded]] = {}
+        self._effort = 0
+        if not self._solve_cases() or (self.notes and len(self.names) > 2):
+            for point in likely_equilibria(self.model, self.rates, self.usual):
+                if not any(same(point, other, self.rates) for other, _ in self.found):
+                    self._offer({name: point[name] for name in self.names})
+        self._one_per_set()
+
+    def _solve_cases(self) -> bool:
+        """Those with the fewest species first. False, with a note, if some had to be left out."""
+        count = math.prod(map(len, self.factors))
+        absent = [[e for e in group if e.op == "name"] or group for group in self.factors]
+        present = [[e for e in group if e not in absent[i]] for i, group in enumerate(self.factors)]
+        optional = [i for i, group in enumerate(present) if group]
+        done = 0
+        for size in range(len(optional) + 1):
+            cases = (
+                case
+                for chosen in combinations(optional, size)
+                for case in product(
+                    *(present[i] if i in chosen else g for i, g in enumerate(absent))
+                )
+            )
+            for case in cases:
+                crowded = count > _MOST_CASES and (size > 1 or done == _FEW_CASES)
+                if crowded or self._effort > _MOST_EFFORT:
+                    self._note(_left_out(size, count - done))
+                    return False
+                report("Finding equilibria", done / min(count, _MOST_CASES))
+                self._solve(list(case))
+                done += 1
+        return True
+
+    def slopes_at(self, point: Mapping[str, float]) -> list[Bounded]:
+        """The Jacobian's entries, row by row."""
+        if (key := tuple(point.values())) not in self._slopes_at:
+            self._slopes_at[key] = bounded(self.slopes, point)
+        return self._slopes_at[key]
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def _solve(self, case: list[Expr]) -> None:
+        absent = {e.name: 0.0 for e in case if e.op == "name"}
+        equations = [substitute(e, absent) if e.names & absent.keys() else e for e in case]
+        usual = {name: size for name, size in self.usual.items() if name not in absent}
+        try:
+            if usual:
+                self._solve_exactly(equations, usual, absent)
+            else:
+                self._offer(absent)
+        except ZeroDivisionError:
+            pass  # the rates have no value anywhere in this case
+        except Intractable:
+            self._effort += _SEARCH * len(usual) ** 3
+            self._note(INEXACT)
+            self._search(equations, usual, absent)
+
+    def _solve_exactly(self, equations: list[Expr], usual: Point, absent: Point) -> None:
+        names = tuple(usual)
+        for piece in smooth_pieces(equations):
+            if any(sum(term) > 1 for e in piece for term in as_ratio(e, names).above):
+                self._effort += len(names) ** 3
+            for points, loose in _solved(tuple(piece), names, tuple(usual.values())):
+                sample: list[float] = []
+                for x in sorted(points, key=lambda x: (min(x) < 0, 0 in x)):
+                    # One sample will do, with the other sheets above the same free value.
+                    wanted = not loose or not sample or any(map(eq, x, sample))
+                    if wanted and self._offer(absent | dict(zip(names, x, strict=True)), loose):
+                        sample = sample or x
+
+    def _search(self, equations: list[Expr], usual: Point, absent: Point) -> None:
+        live = [e for e in equations if e.names]
+        for point in search(equations, usual):
+            if live and not vanish(live, point):  # elimination can cost digits
+                guess = [point[name] for name in usual]
+                sizes = [abs(x) or size for x, size in zip(guess, usual.values(), strict=True)]
+                polished = Newton(live, list(usual)).zero_near(guess, sizes)
+                point = dict(zip(usual, polished or guess, strict=True))
+            if not any(same(absent | point, other, self.rates) for other, _ in self.found):
+                self._offer(absent | point)
+
+    def _offer(self, point: Point, loose: bool = False) -> bool:
+        """Keep a candidate if the rates do vanish there."""
+        point = {name: point[name] for name in self.names}
+        if not vanish(self.rates, point):
+            return False
+        for i, (other, isolated) in enumerate(self.found):
+            if all(math.isclose(x, other[name], rel_tol=1e-14) for name, x in point.items()):
+                self.found[i] = (other, isolated and not loose)
+                return True
+        self.found.append((point, not loose and not self._has_neighbors(point)))
+        return True
+
+    def _free_directions(
+        self, point: Mapping[str, float], sizes: Sequence[float]
+    ) -> list[list[float]]:
+        slopes = [0.0 if is_zero(pair) else pair[0] for pair in self.slopes_at(point)]
+        if any(map(math.isnan, slopes)):
+            return []
+        rows = [times(row, sizes) for row in rows_of(slopes, len(sizes))]
+        return [] if len(rows) > 4 and _far_from_singular(rows) else null_space(rows)
+
+    def _has_neighbors(self, point: Point) -> bool:
+        """Whether the rates also vanish a short way off, along a direction that is flat."""
+        x = list(point.values())
+        sizes = [abs(point[name]) or self.usual[name] for name in self.names]
+        moving = [rate for rate in self.rates if rate is not ZERO]
+        for direction, distance in product(self._free_directions(point, sizes), (0.01, -0.01)):
+            guess = along(x, distance, times(direction, sizes))
+            weights = over(direction, sizes)
+            height = add(*(mul(num(w), symbol(n)) for w, n in zip(weights, point, strict=True)))
+            plane = sub(height, num(dot(weights, guess)))
+            near = Newton([*moving, plane], self.names).zero_near(guess, sizes)
+            if near and norm(over(along(near, -1, x), sizes)) < 0.1:
+                return True
+        return False
+
+    def _one_per_set(self) -> None:
+        """Of the points on one curve or surface, keep one: a feasible one, away from its edges."""
+        factors = [factor for group in self.factors for factor in group]
+
+        def zero_set(point: Point) -> set[int]:
+            return {i for i, pair in enumerate(bounded(factors, point)) if is_zero(pair)}
+
+        loose = [point for point, isolated in self.found if not isolated]
+        loose.sort(key=lambda point: (len(zero_set(point)), min(point.values()) < 0))
+        kept: list[Point] = []
+        for point in loose:
+            if not any(
+                zero_set(k) <= zero_set(point) and not self._parallel(k, point) for k in kept
+            ):
+                kept.append(point)
+        self.found = [pair for pair in self.found if pair[1]] + [(point, False) for point in kept]
+
+    def _parallel(self, a: Point, b: Point) -> bool:
+        """Whether two points lie on different lines or planes that run side by side."""
+        sizes = list(self.usual.values())
+        first, second = self._free_directions(a, sizes), self._free_directions(b, sizes)
+        gap = unit(over([a[name] - b[name] for name in a], sizes))
+        aligned = len(first) == len(second) and all(
+            norm(apply(first, d)) > 1 - 1e-12 for d in second
+        )
+        return aligned and norm(apply(first, gap)) < 1 - 1e-9

@@ -1,0 +1,181 @@
+"""Conserved totals, such as S + I + R, and the smaller model that is left when they are fixed.
+
+An orbit never leaves its start's totals, so its equilibria, bifurcations and cycles are those of
+the smaller model. In the whole one they lie in continua, and each has an eigenvalue of zero.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.calculus import divide_out, jacobian
+from popdyn.model.expressions.printing import to_text
+from popdyn.model.expressions.tree import (
+    Expr,
+    add,
+    build,
+    div,
+    evaluate,
+    mul,
+    neg,
+    num,
+    replace,
+    substitute,
+    symbol,
+)
+from popdyn.model.model import Model
+from popdyn.model.statements import Definition, Rate, Stop
+from popdyn.model.variants import changed
+from popdyn.numerics.dynamics.capabilities import net_change
+from popdyn.numerics.maths.dependence import dependent
+
+# For each variable that a total gives, the multiples of the others' rates that make up its own.
+Laws = dict[str, dict[str, Fraction]]
+
+# Values at which a varying parameter is tried. They keep off those that are often special.
+_TRIALS = (0.37, 0.61, 1.43, 2.19)
+
+
+class Reduction(NamedTuple):
+    """`given` holds each variable that `model` lacks, in terms of those that it has."""
+
+    whole: Model
+    model: Model
+    given: dict[str, Expr]
+    totals: tuple[str, ...]
+
+    def lift(
+        self, state: Mapping[str, float], noise: float, changes: Mapping[str, float] | None = None
+    ) -> dict[str, float]:
+        """The whole state. A difference below the share `noise` of its terms is zero."""
+        at = {**self.model.system.values, **(changes or {}), **state}
+        for name, expr in self.given.items():
+            terms = [evaluate(term, at) for term in (expr.args if expr.op == "add" else [expr])]
+            at[name] = sum(terms) if abs(sum(terms)) > noise * sum(map(abs, terms)) else 0.0
+        return {name: at[name] for name in self.whole.variables}
+
+
+@lru_cache(maxsize=64)
+def _laws(
+    rates: tuple[Expr, ...], order: tuple[str, ...], values: tuple[tuple[str, float], ...]
+) -> Laws:
+    found = dependent(rates, dict(values))
+    return {order[i]: {order[j]: c for j, c in row.items()} for i, row in found.items()}
+
+
+def keeping_order(model: Model) -> tuple[str, ...]:
+    """The variables, with the best to do without last: a large pool that is no factor of its rate.
+
+    A variable found by difference loses its digits where it is small.
+    """
+    start, rates = model.start, net_change(model)
+    return tuple(
+        sorted(rates, key=lambda n: (divide_out(rates[n], n) is None, abs(start.get(n, 0.0))))
+    )
+
+
+def general_values(names: Iterable[str]) -> dict[str, float]:
+    """Values for parameters, between which no special equation is likely to hold."""
+    return {name: 0.3 + 0.0137 * i * i for i, name in enumerate(names)}
+
+
+def laws_of(model: Model, changes: Mapping[str, float] | None = None) -> Laws:
+    order, values = keeping_order(model), {**model.system.values, **(changes or {})}
+    rates = tuple(map(net_change(model).__getitem__, order))
+    found = _laws(rates, order, tuple(values.items()))
+    if found and all(e.names.isdisjoint(order) for row in jacobian(rates, order) for e in row):
+        # A linear system that is singular only at these values is meant to be seen as such.
+        usual = tuple(general_values(values).items())
+        return found if _laws(rates, order, usual).keys() == found.keys() else {}
+    return found
+
+
+def conserves_a_total(model: Model) -> bool:
+    return len(model.variables) > 1 and bool(laws_of(model))
+
+
+def _in_terms_of(name: str, multiples: Sequence[Fraction]) -> Expr | None:
+    """The ratio of two straight lines in a parameter that has these values at the trials."""
+    if len(set(multiples)) == 1:
+        return num(float(multiples[0]))
+    (p, q, r, s), (u, v, w, z) = [Fraction(str(x)) for x in _TRIALS], multiples
+    # Such a function keeps cross-ratios.
+    first, second = (q - r) * (v - u), (q - p) * (v - w)
+    a, b = w * first - u * second, u * second * r - w * first * p
+    c, d = first - second, second * r - first * p
+    if a * s + b != z * (c * s + d) or not (scale := d or c):
+        return None
+    above, below = (
+        add(mul(num(float(k / scale)), symbol(name)), num(float(m / scale)))
+        for k, m in ((a, b), (c, d))
+    )
+    return div(above, below)
+
+
+def _multiples(model: Model, vary: str | None) -> dict[str, dict[str, Expr]]:
+    if vary is None:
+        laws = laws_of(model)
+        return {name: {n: num(float(c)) for n, c in row.items()} for name, row in laws.items()}
+    trials, found = [laws_of(model, {vary: x}) for x in _TRIALS], {}
+    for name, row in trials[0].items():
+        if all(laws.get(name, {"": 0}).keys() == row.keys() for laws in trials):
+            fitted = {n: _in_terms_of(vary, [laws[name][n] for laws in trials]) for n in row}
+            if all(fitted.values()):
+                found[name] = {n: expr for n, expr in fitted.items() if expr}
+    return found
+
+
+def _in_words(model: Model, weights: Mapping[str, Expr], level: Expr) -> str:
+    terms = []
+    for name in (name for name in model.variables if name in weights):
+        weight = weights[name]
+        size = num(float(f"{abs(weight.number):.6g}")) if weight.op == "num" else weight
+        terms.append(neg(mul(size, symbol(name))) if weight.number < 0 else mul(size, symbol(name)))
+    value = f"{level.number:.6g}" if level.op == "num" else to_text(level)
+    return f"{to_text(add(*terms))} = {value}"
+
+
+def without(model: Model, given: Mapping[str, Expr]) -> Model:
+    """The model in which some variables have become named expressions."""
+    read, changes = model.system.equations, {symbol(name): expr for name, expr in given.items()}
+    rates = net_change(model)
+    kept = [s for s in read.statements if not isinstance(s, Rate | Stop) or s.variable not in given]
+    kept += [Definition(left, formula) for left, formula in changes.items()]
+    equations = dataclasses.replace(
+        read,
+        statements=tuple(sorted(kept, key=lambda statement: statement.shares_line)),
+        rates={n: replace(e, changes) for n, e in rates.items() if n not in given},
+        named={**{n: replace(e, changes) for n, e in read.named.items()}, **given},
+    )
+    return changed(model, equations=equations)
+
+
+def reduction(model: Model, vary: str | None = None) -> Reduction:
+    """The model with each total fixed that the start gives. It holds for any value of `vary`."""
+    try:
+        start = model.start
+    except PopdynError:  # a start that has no value fixes no total
+        start = {}
+    if not start or len(model.variables) < 2:
+        return Reduction(model, model, {}, ())
+    read, others = (
+        model.system.equations,
+        {n: x for n, x in model.system.require_values().items() if n != vary},
+    )
+    starts = {n: num(x) for n, x in start.items()}
+    starts |= {
+        n: substitute(e, others)
+        for n, e in read.starts.items()
+        if n not in model.system.given_start
+    }
+    given, totals = dict[str, Expr](), []
+    for name, row in _multiples(model, vary).items():
+        if {name, *row} <= start.keys() and len(given) < len(model.variables) - 1:
+            weights = {name: num(1)} | {n: neg(c) for n, c in row.items()}
+            level = build("add", [build("mul", [w, starts[n]]) for n, w in weights.items()])
+            given[name] = add(level, *(mul(c, symbol(n)) for n, c in row.items()))
+            totals.append(_in_words(model, weights, level))
+    return Reduction(model, without(model, given) if given else model, given, tuple(totals))

@@ -1,0 +1,202 @@
+"""Fitting parameters and starts to observations."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean, geometric_mean
+
+from popdyn.model.doubts import warn
+from popdyn.model.errors import PopdynError, unknown
+from popdyn.model.formats.observations import Observations, observations
+from popdyn.model.model import Model
+from popdyn.model.variants import shifted_in_time, with_whole_words
+from popdyn.numerics.analysis.fitting import doubts as fit_doubts
+from popdyn.numerics.analysis.fitting.problem import Problem
+from popdyn.numerics.analysis.fitting.search import best_fit, doubt_rivals
+from popdyn.numerics.analysis.fitting.uncertainty import student, uncertainty
+from popdyn.numerics.arrays import ArrayLike
+from popdyn.numerics.dynamics.capabilities import SENSITIVITIES
+from popdyn.numerics.dynamics.per_capita import logarithmic_rates
+
+
+@dataclass(frozen=True)
+class Fit(ArrayLike):
+    """The result of `fit`. As an array it is the fitted values.
+
+    Attributes:
+        parameters: The fitted values; a start is named as in "H(0)".
+        errors: Their standard errors; infinite where the data cannot tell values apart.
+        model: The model with those values. Its t = 0 is the time of the first row, and rates that
+            depend on the time are shifted to match.
+        times: The time of each row, as in the data.
+        observed: The data for each variable, None where missing.
+        residuals: Observed less fitted, in logarithms if the fit was.
+        intervals: For each fitted value, its 95% confidence interval.
+        held: The parameters and starts that were not fitted.
+        measured: The starts among those that are the data's first values. The errors allow for
+            the noise in them; the others are taken as exact.
+    """
+
+    parameters: dict[str, float]
+    errors: dict[str, float]
+    sum_of_squares: float
+    model: Model = field(repr=False)
+    times: list[float] = field(repr=False)
+    observed: dict[str, list[float | None]] = field(repr=False)
+    residuals: dict[str, list[float | None]] = field(repr=False)
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    held: dict[str, float] = field(default_factory=dict)
+    measured: tuple[str, ...] = field(default=(), repr=False)
+
+    def _rows(self) -> list[float]:
+        return list(self.parameters.values())
+
+    def _summary(self) -> str:
+        kinds = {name: " (taken as exact)" for name in self.held if name.endswith("(0)")}
+        kinds |= dict.fromkeys(self.measured, " (from the first row, with its noise)")
+        held = ", ".join(f"{name} = {x:.6g}{kinds.get(name, '')}" for name, x in self.held.items())
+        return (
+            f"From {len(self.times)} rows of {', '.join(self.observed)}; sum of squares "
+            f"{self.sum_of_squares:.6g}.{f' Held fixed: {held}.' * bool(held)}"
+        )
+
+
+def fit(
+    model: Model,
+    data: str | os.PathLike[str] | Mapping[str, Sequence[float | None]],
+    *,
+    free: Sequence[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
+    log: bool = False,
+) -> Fit:
+    """The values that bring the model's solution nearest to the data, by least squares.
+
+    The solution begins at the first time in the data, from the mean of the values there, and `t`
+    in the rates is the data's own time. The search begins from several guesses. A value keeps its
+    sign unless the data clearly ask for the other. A fit that is in doubt gives a `PopdynWarning`.
+
+    Args:
+        data: A table in a text file or an `.xlsx` workbook, or columns by name. One is the time.
+        free: The parameters to fit, and starts such as "H(0)". By default, every parameter.
+        columns: The heading or the column's number for any variable, or `t`, whose own name is
+            not a heading.
+        where: Use only the rows with these values, as in `{"treatment": "mixed"}`.
+        log: Compare logarithms, so that small counts weigh as much as large ones.
+    """
+    table = observations(data, model, columns or {}, where or {})
+    return fit_observations(model, table, free, log)
+
+
+def _unknowns(model: Model, free: Sequence[str] | None) -> list[str]:
+    known = [*model.system.parameter_names, *(f"{name}(0)" for name in model.variables)]
+    used = model.system.equations.used_names
+    names = [n for n in model.system.parameter_names if n in used] if free is None else free
+    for name in set(names).difference(known):
+        raise unknown("parameter or start", name, known)
+    return list(dict.fromkeys(names))
+
+
+def _started(
+    model: Model, table: Observations, names: list[str], log: bool
+) -> tuple[Model, list[str]]:
+    """The model with its starts from the data, and the variables that are held at those.
+
+    A start that the model could never leave is added to the `names` to fit.
+    """
+    measured = []
+    model = model.set(
+        {n: 1.0 for n in model.system.equations.unvalued if n in names} | model.system.values
+    )
+    per_capita_rates = dict(zip(model.variables, logarithmic_rates(model), strict=True))
+    for name, column in table.columns.items():
+        formula, start = model.system.equations.starts.get(name), f"{name}(0)"
+        if name in model.system.given_start or (formula and formula.names & set(names)):
+            continue
+        seen = [(t, x) for t, x in zip(table.times, column, strict=True) if x is not None]
+        first = [x for t, x in seen if t == (seen[0][0] if start in names else table.times[0])]
+        if not first:
+            continue
+        value, side = geometric_mean(first) if log else fmean(first), sum(x for _, x in seen)
+        if per_capita_rates[name] and side and value * side <= 0:
+            if start not in names:
+                warn(
+                    f"From a start of {value:g}, {name} could not reach the data, so {start} is "
+                    "fitted too."
+                )
+                names.append(start)
+            value = next(x for _, x in seen if x * side > 0) / 2
+        if start not in names and first == [model.start.get(name)]:
+            continue  # the model states it
+        model = model.start_at({name: value})
+        measured += [name] * (start not in names and bool(value or not per_capita_rates[name]))
+    unseen = [n[:-3] for n in names if n.endswith("(0)") and n[:-3] not in model.start]
+    return model.start_at(dict.fromkeys(unseen, 1.0)), measured
+
+
+def _keeps_sign(model: Model, name: str, guess: float) -> bool:
+    """A parameter does unless its range holds both signs, and a start if its variable does."""
+    if name.endswith("(0)"):
+        return guess > 0 and name[:-3] in model.system.nonnegative()
+    low, high = model.system.about(name).range or (guess, guess)
+    return guess != 0 and low * high >= 0
+
+
+def fit_observations(
+    model: Model, table: Observations, free: Sequence[str] | None, log: bool
+) -> Fit:
+    SENSITIVITIES.of(model, "A fit")
+    model = with_whole_words(model, free or ())
+    names, first = _unknowns(model, free), table.times[0]
+    cells = [(name, x) for name, column in table.columns.items() for x in column if x is not None]
+    if not names or len(cells) < len(names) + 1 or table.times[-1] == first:
+        raise PopdynError(
+            f"{len(cells)} observations at {len(set(table.times))} times cannot fit "
+            f"{len(names)} values."
+        )
+    if log and (bad := next((cell for cell in cells if cell[1] <= 0), None)):
+        raise PopdynError(
+            f"{bad[0]} = {bad[1]:g} in the data has no logarithm. Fit the plain values."
+        )
+    model, measured = _started(shifted_in_time(model, first), table, names, log)
+    model.system.require_start()
+    problem = Problem(model, table._replace(times=[t - first for t in table.times]), names, log)
+    guess = problem.values_in(model)
+    keep = [_keeps_sign(model, name, x) for name, x in zip(names, guess, strict=True)]
+    (cost, best, settled), rivals = best_fit(problem, guess, keep)
+    if not math.isfinite(cost):
+        raise PopdynError(
+            "No solution lasts to the end of the data from these values, nor from others that "
+            "were tried. Set values for which one does, or fit the start too."
+        )
+    misfits, rows = problem.misfit(best)
+    errors, freedom, noise = uncertainty(problem, best, measured)
+    doubts = list(fit_doubts.about_values(problem, guess, best, errors, rows, measured))
+    if freedom < 1:
+        doubts = ["There are too few observations to judge the errors."]
+    elif not settled and not doubts:
+        doubts = ["The search was still moving when it stopped, so this may not be the best fit."]
+    for doubt in (*doubts, *fit_doubts.about_noise(problem, noise)):
+        warn(doubt)
+    doubt_rivals(names, best, errors, rivals)
+    fitted, pending, reach = problem.model(best), iter(misfits), student(freedom)
+    by_row = [
+        [None if x is None else -next(pending) for x in row]
+        for row in zip(*table.columns.values(), strict=True)
+    ]
+    used = model.system.equations.used_names
+    held = {n: x for n, x in fitted.system.values.items() if n in used}
+    held |= {f"{n}(0)": x for n, x in fitted.start.items() if model.start[n] == x}
+    return Fit(
+        dict(zip(names, best, strict=True)),
+        dict(zip(names, errors, strict=True)),
+        cost,
+        fitted,
+        table.times,
+        table.columns,
+        dict(zip(table.columns, map(list, zip(*by_row, strict=True)), strict=True)),
+        {n: (x - reach * e, x + reach * e) for n, x, e in zip(names, best, errors, strict=True)},
+        {name: x for name, x in held.items() if name not in names},
+        tuple(f"{name}(0)" for name in measured),
+    )

@@ -1,0 +1,1 @@
+"""The phase plane: nullclines, separatrices and basins of attraction."""

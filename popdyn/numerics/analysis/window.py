@@ -1,0 +1,131 @@
+"""A window and a span of time that show what a model does, when nobody has chosen them."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from popdyn.model.checks import checked_range
+from popdyn.model.errors import PopdynError, unknown
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.equilibria.analyze import analyze
+from popdyn.numerics.analysis.sizes import usual_sizes
+from popdyn.numerics.dynamics.capabilities import EQUILIBRIA, has_equilibria, has_fixed_field
+from popdyn.numerics.dynamics.kinds import dynamics_of
+from popdyn.numerics.dynamics.protocol import Options
+from popdyn.numerics.dynamics.simulate import solve_in_part
+from popdyn.numerics.dynamics.solution import Solution
+from popdyn.numerics.maths.contours import Range
+from popdyn.numerics.maths.rounding import EPSILON, bounded
+
+# A run is tried for this many times its likely length, to see whether it has settled.
+_FARTHEST = 40
+_ROUGH = Options(tolerance=1e-5, most_steps=3000)
+# The equilibria of a larger model take too long to find for a mere choice of window.
+_MOST_VARIABLES = 6
+# The window holds at most this many equilibria.
+_MOST_EQUILIBRIA = 12
+
+
+def round_up(value: float) -> float:
+    """The next number of the form 1, 1.5, 2, 2.5, 3, 4, 5, 6 or 8 times a power of ten."""
+    if value <= 0:
+        return 0.0
+    power = math.floor(math.log10(value))
+    steps = (float(f"{lead}e{power}") for lead in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
+    return next(step for step in steps if step >= value * (1 - 1e-9))
+
+
+def with_start(model: Model) -> Model:
+    """The model, with a start made up for any variable that has none."""
+    start = model.start
+    if len(start) == len(model.variables):
+        return model
+    return model.start_at({n: size for n, size in usual_sizes(model).items() if n not in start})
+
+
+def _long_enough(model: Model, guess: float) -> float:
+    """Longer than the `guess` if the start's own orbit comes to rest, but only after it.
+
+    An epidemic does: it ends on a line of equilibria whose eigenvalues say little of its length.
+    """
+    if len(model.start) < len(model.variables) or len(model.variables) > _MOST_VARIABLES:
+        return guess
+    try:
+        orbit = Solution(dynamics_of(model).solve(model, _FARTHEST * guess, _ROUGH))
+    except PopdynError:
+        return guess
+    moving = [
+        t
+        for path in orbit.states.values()
+        if (reach := 0.02 * (max(path) - min(path))) > 1e-6 * abs(path[-1])
+        for t, x in zip(orbit.t, path, strict=True)
+        if abs(x - path[-1]) > reach
+    ]
+    last = max(moving, default=0.0)
+    settles = orbit.outcome == "completed" and guess < last < orbit.end / 2
+    return 1.2 * last if settles else guess
+
+
+def fitted_duration(model: Model) -> float:
+    """Long enough for a few cycles, or for the slowest process to run its course."""
+    if span := model.system.about(TIME).range:
+        return span[1]
+    small = len(model.variables) <= _MOST_VARIABLES
+    # Only the eigenvalues of a vector field are rates per unit of time.
+    points = analyze(model).equilibria if small and has_fixed_field(model) else ()
+    values = [v for point in points if point.feasible for v in point.eigenvalues if v]
+    values = values or [v for point in points for v in point.eigenvalues if v]
+    if turning := [abs(v) for v in values if abs(v.imag) > abs(v.real)]:
+        return round_up(8 * math.pi / min(turning))
+    if values:
+        growing = all(EQUILIBRIA.of(model).growth(v) > 0 for v in values)
+        pace = max(min(map(abs, values)), max(map(abs, values)) / 50)
+        return round_up(_long_enough(model, (3 if growing else 12) / pace))
+    sizes = usual_sizes(model)
+    terms = bounded(
+        model.system.equations.formulas, {**model.system.require_values(), **sizes, TIME: 1.0}
+    )
+    times = [s * EPSILON / e for s, (_, e) in zip(sizes.values(), terms, strict=True) if e > 0]
+    return round_up(_long_enough(model, min(max(100 * min(times, default=0.1), 1e-100), 1e100)))
+
+
+def fitted_window(model: Model) -> dict[str, tuple[float, float]]:
+    """Ranges that hold the start, the equilibria that can be reached, and a bounded orbit."""
+    model = with_start(model)
+    start = model.system.require_start()
+    one_signed = [name in model.system.nonnegative() for name in model.variables]
+    marks = [start]
+    if has_equilibria(model) and len(start) <= _MOST_VARIABLES:
+        states = [point._rows() for point in analyze(model)]
+        states = [s for s in states if all(x >= 0 for x, o in zip(s, one_signed, strict=True) if o)]
+        marks += states[:_MOST_EQUILIBRIA]
+    orbit = Solution(solve_in_part(model, fitted_duration(model), _ROUGH))
+    window = {}
+    for i, name in enumerate(model.variables):
+        seen = [mark[i] for mark in marks]
+        size = max(map(abs, seen))
+        path = orbit.states[name]
+        runaway = orbit.outcome == "blow-up" or abs(path[-1]) >= max(map(abs, path)) > 10 * size > 0
+        seen += [x for x in path if not runaway or abs(x) < 4 * (size or 1)]
+        low, high = min(0.0, *seen), max(0.0, *seen)
+        if not one_signed[i] and (low < 0 or high == 0):
+            low, high = min(low, -high / 2), max(high, -low / 2)
+        window[name] = (
+            (-round_up(-1.15 * low) + 0.0, round_up(1.15 * high))
+            if low < high
+            else (0.0 if one_signed[i] else -1.0, 1.0)
+        )
+    return window
+
+
+Window = Mapping[str, Sequence[float]]
+
+
+def ranges(model: Model, window: Window | None) -> list[Range]:
+    """A range for each variable: the one asked for, or the model's own, or one that fits."""
+    given = dict(window or {})
+    for name in given.keys() - set(model.variables):
+        raise unknown("variable", name, model.variables)
+    spans = {name: given.get(name) or model.system.about(name).range for name in model.variables}
+    fitted = {} if all(spans.values()) else fitted_window(model)
+    return [checked_range(span or fitted[name], name) for name, span in spans.items()]

@@ -1,0 +1,1 @@
+"""Expression trees and inner loops, printed as Python and as JavaScript."""

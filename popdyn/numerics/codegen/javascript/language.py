@@ -1,0 +1,94 @@
+"""The types and built-in names of the Python that can be printed, and its JavaScript support."""
+
+import ast
+from typing import NamedTuple
+
+# A type is named as in an annotation. NUMBERS is a list of floats that cannot be changed.
+BOOL, INT, FLOAT, LIST, NUMBERS = "bool", "int", "float", "list[float]", "Numbers"
+NUMERIC, SEQUENCES = (INT, FLOAT), (LIST, NUMBERS)
+# JavaScript holds every integer up to this size exactly.
+LARGEST_INTEGER = 2**53 - 1
+
+# Its names begin with a dollar sign, which no Python name can.
+PRELUDE = f"""
+const $undefined = new Error("An expression has no value.");
+const $refuse = (why) => {{ throw new RangeError(why); }};
+const $whole = (x) => (Math.abs(x) <= {LARGEST_INTEGER} ? x + 0 : $refuse("Integer too large."));
+const $index = (a, i) => (i < 0 && i >= -a.length ? i + a.length : $refuse("Index out of range."));
+const $pow = (a, b) => (a === 1 || (a === -1 && Math.abs(b) === Infinity) ? 1 : a ** b);
+const $mod = (a, b) => {{
+  const r = a % b;
+  return r === 0 ? (b < 0 ? -0 : 0) : r < 0 !== b < 0 ? r + b : r;
+}};
+"""
+
+_OVERFLOWS = "{y}-{y}!==0&&{x}-{x}===0"
+_INFINITE = "Math.abs({x})===Infinity"
+# Each function of one float: its value y at x, and the test for Python raising an error there.
+# They are written out in place, because a call from a long function would box its numbers.
+MATH = {
+    "exp": ("Math.exp({x})", "{y}===Infinity&&{x}!==Infinity"),
+    "sinh": ("Math.sinh({x})", _OVERFLOWS),
+    "cosh": ("Math.cosh({x})", _OVERFLOWS),
+    "ln": ("Math.log({x})", "{x}<=0"),
+    "sqrt": ("Math.sqrt({x})", "{x}<0"),
+    "floor": ("Math.floor({x})+0", "{x}-{x}!==0"),
+    "sin": ("Math.sin({x})", _INFINITE),
+    "cos": ("Math.cos({x})", _INFINITE),
+    "tan": ("Math.tan({x})", _INFINITE),
+    "atan": ("Math.atan({x})", ""),
+    "tanh": ("Math.tanh({x})", ""),
+}
+CONSTANTS = {"inf": "Infinity", "nan": "NaN", "pi": "Math.PI"}
+# What a name means unless the source imports another meaning. See `kernels.SCOPE`.
+BUILT_IN = (*MATH, *CONSTANTS, "abs", "float", "int", "isnan", "len", "max", "min", "pow", "range")
+# What may be imported from `math`, with the built-in that it is. Its `floor` gives an integer.
+FROM_MATH = {name: name for name in (*MATH, *CONSTANTS, "isnan", "pow") if name != "ln"}
+FROM_MATH |= {"log": "ln", "floor": "math.floor"}
+
+_RESERVED = (
+    "Infinity Math NaN UNDEFINED arguments case catch const debugger default delete do enum eval "
+    "export extends false function implements instanceof interface let new null package private "
+    "protected public static super switch this throw true typeof undefined var void"
+)
+RESERVED = frozenset(_RESERVED.split())
+
+
+class Untranslatable(NotImplementedError):
+    """Python that has no exact form in JavaScript."""
+
+    def __init__(self, node: ast.AST, reason: str = "") -> None:
+        code = ast.unparse(node).partition("\n")[0]
+        super().__init__(f"`{code}` has no JavaScript form. {reason}".strip())
+
+
+class Value(NamedTuple):
+    """JavaScript that has no side effects, with its Python type and, if it is a literal, value."""
+
+    code: str
+    type: str
+    literal: float | None = None
+
+
+class Signature(NamedTuple):
+    """The types of a function's parameters and of its result."""
+
+    parameters: tuple[str, ...]
+    result: str
+
+
+class Globals(NamedTuple):
+    """What the names outside any function mean."""
+
+    built_in: dict[str, str]
+    constants: dict[str, Value]
+    functions: dict[str, Signature]
+
+    def require_free(self, name: str, node: ast.AST) -> None:
+        if name in RESERVED or any(name in table for table in self):
+            raise Untranslatable(node, f"The name {name} is taken.")
+
+
+def converts(given: str, wanted: str) -> bool:
+    """Whether a value of one type may stand where another is wanted."""
+    return given == wanted or (given, wanted) == (LIST, NUMBERS)

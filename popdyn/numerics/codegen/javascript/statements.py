@@ -1,0 +1,146 @@
+"""Python statements as JavaScript."""
+
+import ast
+from collections.abc import Sequence
+
+from popdyn.numerics.codegen.javascript.expressions import Expressions
+from popdyn.numerics.codegen.javascript.language import (
+    FLOAT,
+    INT,
+    LIST,
+    SEQUENCES,
+    Globals,
+    Untranslatable,
+    Value,
+    converts,
+)
+
+
+class Body(Expressions):
+    """Prints the statements of one function. `result` is the type that it returns, once known."""
+
+    def __init__(self, outer: Globals) -> None:
+        super().__init__(outer)
+        self.result = ""
+        self._tries = 0
+
+    def declare(self, name: str, kind: str, node: ast.AST) -> None:
+        """Note a local name's type, which it must keep."""
+        if name not in self.types:
+            self.outer.require_free(name, node)
+            self.types[name] = kind
+        elif not converts(kind, self.types[name]):
+            raise Untranslatable(node, f"{name} is {self.types[name]}, and cannot become {kind}.")
+
+    def block(self, nodes: Sequence[ast.stmt]) -> None:
+        for node in nodes:
+            self.temporaries = 0
+            self._statement(node)
+
+    def _statement(self, node: ast.stmt) -> None:
+        match node:
+            case ast.Assign(targets=[ast.Name() | ast.Subscript() as target]):
+                self._assign(target, self.value(node.value))
+            case ast.Assign(targets=[ast.Tuple(elts=targets)]):
+                self._unpack(node, targets)
+            case ast.Assign():
+                value = self.value(node.value)
+                shared = Value(self.temporary(value.code), value.type)
+                for each in node.targets:
+                    self._assign(each, shared)
+            case ast.AnnAssign(value=ast.expr() as given):
+                self._assign(node.target, self.value(given))
+            case ast.AugAssign(
+                target=ast.Name() as name, value=ast.Tuple() | ast.List() as more
+            ) if isinstance(node.op, ast.Add):
+                self.lines.append(
+                    f"{self.typed(name, [LIST]).code}.push({self.floats(more.elts)});"
+                )
+            case ast.AugAssign(target=ast.Name() as name):
+                self._assign(name, self.value(ast.BinOp(name, node.op, node.value)))
+            case ast.If():
+                self._braced(f"if({self.test(node.test).code})", node.body)
+                if node.orelse:
+                    self._braced("else", node.orelse)
+            case ast.While(orelse=[]):
+                self.lines.append("for(;;){")
+                self.lines.append(f"if(!{self.test(node.test).code})break;")
+                self.block(node.body)
+                self.lines.append("}")
+            case ast.For(iter=ast.Call(func=ast.Name(id="range"), keywords=[]) as call, orelse=[]):
+                self._count(node, call)
+            case ast.Try(handlers=[handler], orelse=[], finalbody=[]):
+                self._attempt(node, handler)
+            case ast.Return(value=ast.expr() as given):
+                self._return(node, self.value(given))
+            case ast.Break() | ast.Continue():
+                self.lines.append(f"{type(node).__name__.lower()};")
+            case ast.Pass() | ast.Expr(value=ast.Constant(value=str())):
+                pass
+            case ast.Expr(value=ast.Call() as call):
+                self.value(call)
+            case _:
+                raise Untranslatable(node)
+
+    def _braced(self, opening: str, nodes: Sequence[ast.stmt]) -> None:
+        self.lines.append(opening + "{")
+        self.block(nodes)
+        self.lines.append("}")
+
+    def _assign(self, target: ast.expr, value: Value) -> None:
+        if isinstance(target, ast.Name):
+            self.declare(target.id, value.type, target)
+            self.lines.append(f"{target.id}={value.code};")
+        elif isinstance(target, ast.Subscript) and value.type == FLOAT:
+            self.lines.append(f"{self.element(target, [LIST])}={value.code};")
+        else:
+            raise Untranslatable(target, f"It cannot be given {value.type}.")
+
+    def _unpack(self, node: ast.Assign, targets: Sequence[ast.expr]) -> None:
+        if not all(isinstance(target, ast.Name) for target in targets):
+            raise Untranslatable(node)
+        if isinstance(node.value, ast.Tuple) and len(node.value.elts) == len(targets):
+            values = [
+                Value(self.temporary(x.code), x.type) for x in map(self.value, node.value.elts)
+            ]
+        else:
+            source = self.held(self.typed(node.value, SEQUENCES))
+            self.fail_if(f"{source}.length!=={len(targets)}")
+            values = [Value(f"{source}[{i}]", FLOAT) for i in range(len(targets))]
+        for target, value in zip(targets, values, strict=True):
+            self._assign(target, value)
+
+    def _count(self, node: ast.For, call: ast.Call) -> None:
+        """The range is fixed before the loop, and its own counter is out of the body's reach."""
+        if not 1 <= len(call.args) <= 3 or not isinstance(node.target, ast.Name):
+            raise Untranslatable(node)
+        given = [self.held(self.typed(x, [INT])) for x in call.args]
+        start, stop, step = (*["0"] * (len(given) == 1), *given, "1")[:3]
+        rising = step.isdigit() and step != "0"
+        if not rising:
+            self.fail_if(f"{step}===0")
+        goes_on = "$i<$stop" if rising else "$step>0?$i<$stop:$i>$stop"
+        self.lines.append(f"for(let $i={start},$stop={stop},$step={step};{goes_on};$i+=$step){{")
+        self._assign(node.target, Value("$i", INT))
+        self.block(node.body)
+        self.lines.append("}")
+
+    def _attempt(self, node: ast.Try, handler: ast.ExceptHandler) -> None:
+        """An error jumps to the handler, since throwing makes V8 give up on a long function."""
+        if handler.name or not isinstance(handler.type, ast.Name) or handler.type.id != "UNDEFINED":
+            raise Untranslatable(node, "Only `except UNDEFINED` can be printed.")
+        self._tries += 1
+        body, whole = f"$try{self._tries}", f"$tried{self._tries}"
+        outer, self.on_error = self.on_error, f"break {body};"
+        self.lines.append(f"{whole}:{{{body}:{{")
+        self.block(node.body)
+        self.lines.append(f"break {whole};}}")
+        self.on_error = outer
+        self.block(handler.body)
+        self.lines.append("}")
+
+    def _return(self, node: ast.Return, value: Value) -> None:
+        self.result = self.result or value.type
+        if not converts(value.type, self.result):
+            raise Untranslatable(node, f"The function returns {self.result}, not {value.type}.")
+        self.lines.append(f"return {value.code};")

@@ -1,0 +1,158 @@
+"""Inner loops, written once in Python and run as JavaScript when we are in a browser.
+
+A kernel takes numbers and flat lists of numbers, and returns one such list. Where a host's content
+security policy forbids generated script, the Python runs. Either way, an expression that has no
+value raises one of `UNDEFINED`.
+"""
+
+import math
+import sys
+from array import array
+from collections.abc import Callable, Sequence
+from functools import cache, wraps
+from struct import Struct
+from typing import Any, TypeVar, cast
+
+from popdyn.model.expressions.tree import FUNCTIONS, UNDEFINED, floor
+from popdyn.numerics.codegen.javascript.language import PRELUDE, Signature
+from popdyn.numerics.codegen.javascript.modules import translate
+
+Numbers = Sequence[float]
+Kernel = Callable[..., Numbers]
+Helper = Callable[..., float]
+K = TypeVar("K", bound=Kernel)
+
+_SCALARS = (int, float)
+# More numbers than this go into an array faster by way of bytes.
+_FEW = 40
+
+# The names that generated source may use. They are the built-ins of `javascript.language`.
+SCOPE = FUNCTIONS | {
+    **{name: getattr(math, name) for name in ("pow", "pi", "inf", "nan", "isnan")},
+    **{"floor": floor, "float": float, "int": int, "range": range, "len": len},
+    **{"Numbers": Numbers, "list": list, "UNDEFINED": UNDEFINED, "__builtins__": {}},
+}
+# The arguments lie in one array, in which each follows its length, or -1 if it is a number. The
+# script is given its address, and then one for the result: Pyodide's conversions are slow.
+_EXPORT = """
+const numbers = (address, count) => new Float64Array(python.HEAPU8.buffer, address, count);
+let result;
+return (name) => (address, count) => {
+  if (count === undefined) return numbers(address, result.length).set(result);
+  const [all, given] = [numbers(address, count), []];
+  for (let i = 0; i < count; i += 1 + Math.abs(all[i])) {
+    given.push(all[i] < 0 ? all[i + 1] : all.subarray(i + 1, i + 1 + all[i]));
+  }
+  try {
+    result = functions[name](...given);
+  } catch (error) {
+    if (error === $undefined) return -1;
+    throw error;
+  }
+  return result.length;
+};"""
+_ZERO = array("d", [0.0])
+
+
+@cache
+def scripts_allowed() -> bool:
+    if sys.platform != "emscripten":
+        return False
+    import js
+    from pyodide.ffi import JsException
+
+    try:
+        js.Function.new("")
+    except JsException:
+        return False
+    return True
+
+
+def _from_script(script: str, names: Sequence[str]) -> list[Kernel]:
+    import js
+    import pyodide_js
+
+    functions = f"const functions = (() => {{{script}\nreturn {{{','.join(names)}}};}})();"
+    find = js.Function.new("python", PRELUDE + functions + _EXPORT)(pyodide_js._module)
+
+    def kernel(function: Any) -> Kernel:
+        def call(*given: Any) -> Numbers:
+            joined = array("d")
+            for x in given:
+                if isinstance(x, _SCALARS):
+                    joined.fromlist([-1.0, x])
+                elif len(x) < _FEW:
+                    joined.fromlist([len(x), *x])
+                else:
+                    joined.append(len(x))
+                    joined += packed(x)
+            count: int = function(*joined.buffer_info())
+            if count < 0:
+                raise ArithmeticError("An expression has no value.")
+            result = _ZERO * count
+            if result:
+                function(result.buffer_info()[0])
+            return result
+
+        return call
+
+    return [kernel(find(name)) for name in names]
+
+
+def packed(numbers: Numbers) -> "array[float]":
+    if isinstance(numbers, array):
+        return numbers
+    if len(numbers) < _FEW:
+        return array("d", numbers)
+    return array("d", Struct(f"{len(numbers)}d").pack(*numbers))
+
+
+def executed(source: str, helpers: Sequence[Helper] = ()) -> dict[str, Any]:
+    """What generated source defines, when it is run as Python."""
+    scope: dict[str, Any] = SCOPE | {helper.__name__: helper for helper in helpers}
+    exec(compile(source, "<model>", "exec"), scope)
+    return scope
+
+
+def generated(source: str, names: Sequence[str], helpers: Sequence[Helper] = ()) -> list[Kernel]:
+    """Kernels from source that we wrote out for a model.
+
+    Args:
+        names: The functions in the source that are wanted.
+        helpers: What the source may call besides the names in `SCOPE`: functions from floats to
+            a float, in a module that has `portable` kernels.
+    """
+    if not scripts_allowed():
+        scope = executed(source, helpers)
+        return [scope[name] for name in names]
+    signatures = {
+        f.__name__: Signature(("float",) * f.__code__.co_argcount, "float") for f in helpers
+    }
+    scripts = [_script_of(module) for module in dict.fromkeys(f.__module__ for f in helpers)]
+    return _from_script("\n".join([*scripts, translate(source, signatures)]), names)
+
+
+@cache
+def _script_of(module: str) -> str:
+    """A module as JavaScript. The build prints it, and packs the script beside its bytecode."""
+    home: Any = sys.modules[module]
+    script: bytes = home.__loader__.get_data(home.__file__.rpartition(".")[0] + ".js")
+    return script.decode()
+
+
+@cache
+def _module_kernels(module: str) -> dict[str, Kernel]:
+    names = [name for name, x in vars(sys.modules[module]).items() if hasattr(x, "__wrapped__")]
+    return dict(zip(names, _from_script(_script_of(module), names), strict=True))
+
+
+def portable(function: K) -> K:
+    """Marks a kernel in a module that is wholly in the Python that `javascript` can print."""
+
+    @wraps(function)
+    def call(*given: Any) -> Numbers:
+        if scripts_allowed():
+            return _module_kernels(function.__module__)[function.__name__](*given)
+        return function(*given)
+
+    return cast(K, call)

@@ -1,0 +1,86 @@
+"""How an analysis or a view asks for what it needs of a model's dynamics.
+
+A capability that the dynamics does not offer is refused, so a model is never analyzed as if it
+were of another kind.
+"""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar, cast
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.tree import Expr
+from popdyn.model.model import Model
+from popdyn.numerics.dynamics.kinds import dynamics_of
+from popdyn.numerics.dynamics.ode.flow import Flow
+from popdyn.numerics.dynamics.protocol import (
+    Dynamics,
+    HasEquilibria,
+    HasSensitivities,
+    HasTangents,
+    HasVectorField,
+)
+from popdyn.numerics.maths.linear import Vector
+
+Interface = TypeVar("Interface", bound=Dynamics)
+
+
+@dataclass(frozen=True)
+class Capability(Generic[Interface]):
+    """One of the interfaces of `protocol`, with the words that a refusal uses for it."""
+
+    interface: type
+    description: str
+
+    def offered_by(self, model: Model) -> bool:
+        return isinstance(dynamics_of(model), self.interface)
+
+    def of(self, model: Model, purpose: str = "This analysis") -> Interface:
+        """The model's dynamics, if it has this capability.
+
+        Args:
+            purpose: What needs it, as the subject of a sentence, such as "A nullcline".
+
+        Raises:
+            PopdynError: The dynamics lacks it.
+        """
+        dynamics = dynamics_of(model)
+        if not isinstance(dynamics, self.interface):
+            raise PopdynError(
+                f"{purpose} needs {self.description}, and this model is {dynamics.name}. "
+                f"{dynamics.alternatives}"
+            )
+        return cast(Interface, dynamics)
+
+
+VECTOR_FIELD = Capability[HasVectorField](HasVectorField, "differential equations")
+EQUILIBRIA = Capability[HasEquilibria](HasEquilibria, "a model that can have equilibria")
+TANGENTS = Capability[HasTangents](HasTangents, "a model whose nearby orbits can be compared")
+SENSITIVITIES = Capability[HasSensitivities](
+    HasSensitivities, "a model whose solution depends smoothly on its values"
+)
+
+
+def vector_field(model: Model) -> dict[str, Expr]:
+    """The formula for each variable's derivative."""
+    return VECTOR_FIELD.of(model).rates(model)
+
+
+def net_change(model: Model) -> dict[str, Expr]:
+    """For each variable, a formula that is zero at an equilibrium."""
+    return EQUILIBRIA.of(model).net_change(model)
+
+
+def flow_of(model: Model, state: Vector | None = None, backward: bool = False) -> Flow:
+    """The flow through a state, by default the model's start. Analyses get every flow from here."""
+    VECTOR_FIELD.of(model)
+    return Flow(model, model.system.require_start() if state is None else state, backward)
+
+
+def has_equilibria(model: Model) -> bool:
+    """Whether `analyze` applies. It does not to a model that depends on the time."""
+    return EQUILIBRIA.offered_by(model) and model.system.autonomous
+
+
+def has_fixed_field(model: Model) -> bool:
+    """Whether there is one direction field for all times, with its nullclines."""
+    return VECTOR_FIELD.offered_by(model) and model.system.autonomous

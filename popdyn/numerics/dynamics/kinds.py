@@ -1,0 +1,20 @@
+"""The dynamics that a model's statements choose."""
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.model import Model
+from popdyn.model.statements import Rate, Statement
+from popdyn.numerics.dynamics.ode.dynamics import DifferentialEquations
+from popdyn.numerics.dynamics.protocol import Dynamics
+
+# Each kind, by the classes of the statements that govern it. Any other mixture is refused.
+KINDS: dict[frozenset[type[Statement]], Dynamics] = {frozenset([Rate]): DifferentialEquations()}
+
+
+def dynamics_of(model: Model) -> Dynamics:
+    if not isinstance(model, Model):
+        raise PopdynError(f'A model is needed here, such as load("logistic"), not {model!r}.')
+    governing = model.system.equations.governing
+    if governing not in KINDS:
+        mixed = " and ".join(sorted(f"{kind.__name__.lower()}s" for kind in governing))
+        raise PopdynError(f"A model with {mixed} cannot be solved. Keep to one kind of equation.")
+    return KINDS[governing]

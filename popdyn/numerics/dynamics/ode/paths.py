@@ -1,0 +1,44 @@
+"""Orbits as points for drawing: close together where the curve bends, far apart elsewhere."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
+
+from popdyn.numerics.codegen.kernels import Numbers
+from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
+from popdyn.numerics.dynamics.ode.interpolation import refined
+from popdyn.numerics.dynamics.ode.solver import Steps
+from popdyn.numerics.dynamics.protocol import DRAWING_TOLERANCE
+
+_BATCH, _MOST_STEPS, _MOST_POINTS = 300, 1500, 40_000
+
+
+def traced(
+    flow: Flow, steps: Steps, widths: Sequence[float], since: float, until: float
+) -> list[Numbers]:
+    """Columns of the time and each variable, after `since`. `widths` are as for `refined`."""
+    shown = [widths[i] for i in flow.moving]
+    return flow.columns(refined(steps.numbers, flow.sides, shown, since, until, _MOST_POINTS))
+
+
+def path_within(
+    flow: Flow, spans: Sequence[tuple[float, float]], until: float
+) -> list[list[float]]:
+    """An orbit, until it has gone well outside the window."""
+    if not flow.names:
+        return [list(flow.initial)]
+    widths = [high - low for low, high in spans]
+    solver, steps = flow.solver(tolerance=DRAWING_TOLERANCE), Steps(len(flow.names))
+    with suppress(SolutionEnded):
+        for batch in flow.batches(solver, until, _BATCH):
+            steps.extend(batch)
+            parts = zip(flow.state(solver.y), spans, widths, strict=True)
+            if solver.count > _MOST_STEPS or any(not a - w <= x <= b + w for x, (a, b), w in parts):
+                break
+    _, *columns = traced(flow, steps, widths, 0.0, until)
+    count = None
+    for column, (a, b), w in zip(columns, spans, widths, strict=True):
+        if column and not a - w <= min(column) <= max(column) <= b + w:
+            outside = (i + 1 for i, x in enumerate(column[:count]) if not a - w <= x <= b + w)
+            count = next(outside, count)
+    return [list(flow.initial), *map(list, islice(zip(*columns, strict=True), count))]

@@ -1,0 +1,138 @@
+"""One step of Hairer and Wanner's RODAS, a Rosenbrock method of order 4 for stiff systems."""
+
+from popdyn.model.expressions.calculus import jacobian
+from popdyn.model.expressions.tree import TIME, ZERO
+from popdyn.numerics.codegen.functions import total, weighted
+from popdyn.numerics.dynamics.ode.stepping import LoopWriter, Method, now_and_then
+
+_GAMMA = 0.25
+_NODES = (0.386, 0.21, 0.63, 1.0, 1.0)
+_DRIFT = (0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0)
+_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
+_STAGES = (
+    (1.544,),
+    (0.9466785280815826, 0.2557011698983284),
+    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
+    _LAST,
+    (*_LAST, 1.0),
+)
+_COUPLING = (
+    (-5.6688,),
+    (-2.430093356833875, -0.2063599157091915),
+    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
+    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616),
+    (
+        8.083246795921522,
+        -7.981132988064893,
+        -31.52159432874371,
+        16.31930543123136,
+        -6.058818238834054,
+    ),
+)
+_QUADRATIC = (
+    10.12623508344586,
+    -7.487995877610167,
+    -34.80091861555747,
+    -7.992771707568823,
+    1.025137723295662,
+)
+_CUBIC = (
+    -0.6762803392801253,
+    6.087714651680015,
+    16.43084320892478,
+    24.76722511418386,
+    -6.594389125716872,
+)
+
+
+# For each row of a sparse matrix, the names of its entries by column.
+_Sparse = list[dict[int, str]]
+
+
+def _less(first: str, products: list[str]) -> str:
+    return f"{first} - ({total(products)})" if products else first
+
+
+def _factorize(slopes: _Sparse) -> tuple[list[str], _Sparse, _Sparse]:
+    """Lines for the LU factors of `shift` times the identity, less the Jacobian.
+
+    Rows are not exchanged, so zeros stay zeros. A poor pivot fails the step, and a shorter one
+    makes the diagonal dominant.
+    """
+    lines: list[str] = []
+    lower: _Sparse = [{} for _ in slopes]
+    upper: _Sparse = [{} for _ in slopes]
+    for i, row in enumerate(slopes):
+        for j in range(len(slopes)):
+            products = [f"{x} * {upper[k][j]}" for k, x in lower[i].items() if j in upper[k]]
+            entry = _less(f"{'shift' if i == j else 0.0} - {row.get(j, 0.0)}", products)
+            if i == j:
+                lines.append(f"pivot_{i} = 1 / ({entry})")
+            elif products or j in row:
+                (lower if j < i else upper)[i][j] = f"lu_{i}_{j}"
+                lines.append(f"lu_{i}_{j} = ({entry})" + f" * pivot_{j}" * (j < i))
+    return lines, lower, upper
+
+
+def _solve(stem: str, right: list[str], lower: _Sparse, upper: _Sparse) -> list[str]:
+    def known(row: dict[int, str]) -> list[str]:
+        return [f"{x} * {stem}_{j}" for j, x in row.items()]
+
+    down = [f"{stem}_{i} = {_less(right[i], known(row))}" for i, row in enumerate(lower)]
+    up = [
+        f"{stem}_{i} = ({_less(f'{stem}_{i}', known(row))}) * pivot_{i}"
+        for i, row in enumerate(upper)
+    ]
+    return down + up[::-1]
+
+
+def _fastest_rate(writer: LoopWriter, slopes: _Sparse) -> list[str]:
+    """Roughly the square of the largest eigenvalue, by the power method."""
+    lines = [f"v0_{i} = {1 + 0.3 * i}" for i in writer.each]
+    for turn in range(4):
+        for i, row in enumerate(slopes):
+            terms = [f"{x} * v{turn}_{j}" for j, x in row.items()]
+            lines.append(f"v{turn + 1}_{i} = {total(terms)}")
+    early, late = (total([f"abs({x})" for x in writer.vector(stem)]) for stem in ("v2", "v4"))
+    lines.append(f"fastest = ({late}) / ({early} + 1e-300)")
+    return now_and_then(lines)
+
+
+def _lines(writer: LoopWriter) -> list[str]:
+    each, n = writer.each, len(writer.names)
+    entries = {
+        (i, j): entry
+        for i, row in enumerate(jacobian(writer.rates, (*writer.names, TIME)))
+        for j, entry in enumerate(row)
+        if entry is not ZERO
+    }
+    lines = writer.evaluate(list(entries.values()), [f"j_{i}_{j}" for i, j in entries], "y", "t")
+    slopes = [{j: f"j_{i}_{j}" for j in each if (i, j) in entries} for i in each]
+    factors, lower, upper = _factorize(slopes)
+    lines += [f"shift = {1 / _GAMMA} / dt", *factors, *_fastest_rate(writer, slopes)]
+
+    def mixed(weights: tuple[float, ...], i: int) -> str:
+        return weighted(weights, [f"s{stage}_{i}" for stage in range(6)])
+
+    def drift(stage: int, i: int) -> str:
+        return f" + {_DRIFT[stage]} * dt * j_{i}_{n}" if _DRIFT[stage] and (i, n) in entries else ""
+
+    lines += _solve("s0", [f"k_{i}{drift(0, i)}" for i in each], lower, upper)
+    for stage, (node, a, c) in enumerate(zip(_NODES, _STAGES, _COUPLING, strict=True), 1):
+        lines += [f"z_{i} = y_{i} + ({mixed(a, i)})" for i in each]
+        lines += writer.evaluate(writer.rates, writer.vector("f"), "z", f"t + {node!r} * dt")
+        right = [f"f_{i} + ({mixed(c, i)}) / dt{drift(stage, i)}" for i in each]
+        lines += _solve(f"s{stage}", right, lower, upper)
+    lines += [f"end_{i} = z_{i} + s5_{i}" for i in each]
+    lines += writer.evaluate(writer.rates, writer.vector("k_end"), "end", "t + dt")
+    lines += writer.sizes()
+    for i in each:
+        lines += [
+            f"scaled_error_{i} = s5_{i} / size_{i}; w = {mixed(_QUADRATIC, i)}",
+            f"slope0_{i} = (end_{i} - y_{i} + w) / dt",
+            f"slope1_{i} = (end_{i} - y_{i} - w - ({mixed(_CUBIC, i)})) / dt",
+        ]
+    return lines
+
+
+RODAS = Method(_lines, lambda _: "0.0", order=4, implicit=True)

@@ -1,0 +1,88 @@
+"""SciPy's solvers, in the same coordinates and with the same outcomes as ours."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from popdyn.model.errors import PopdynError, unknown
+from popdyn.model.expressions.tree import TIME, UNDEFINED
+from popdyn.numerics.codegen.functions import function
+from popdyn.numerics.dynamics.ode.breakpoints import breakpoints
+from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
+from popdyn.numerics.dynamics.ode.solver import Step
+from popdyn.numerics.maths.linear import Vector
+
+METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
+
+
+def _quartic(curve: Any, t0: float, t1: float) -> Step:
+    """The step through five evenly spaced points of SciPy's interpolant."""
+    h = t1 - t0
+    rows = curve([t0, t0 + h / 4, t0 + h / 2, t0 + 3 * h / 4, t1]).tolist()
+    leaving = [
+        (48 * (b - a) - 36 * (c - a) + 16 * (d - a) - 3 * (e - a)) / 3 for a, b, c, d, e in rows
+    ]
+    arriving = [
+        (48 * (e - d) - 36 * (e - c) + 16 * (e - b) - 3 * (e - a)) / 3 for a, b, c, d, e in rows
+    ]
+    parts = zip(rows, leaving, arriving, strict=True)
+    quartic = [16 * (y[2] - (y[0] + y[4]) / 2) - 2 * (p - q) for y, p, q in parts]
+    ends = [y[0] for y in rows], [y[4] for y in rows]
+    return Step(t0, t1, *ends, [p / h for p in leaving], [q / h for q in arriving], quartic)
+
+
+def scipy_steps(
+    flow: Flow, method: str, until: float, tolerance: float, longest: float
+) -> Iterator[Step]:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    try:
+        from scipy import integrate
+    except ImportError:
+        raise PopdynError(f"The method '{method}' needs SciPy, which is not installed.") from None
+    f = function(flow.rates, (TIME, *flow.names), flow.values)
+
+    def rates(t: float, y: Any) -> Vector:
+        try:
+            return f(float(t), *y.tolist())
+        except UNDEFINED:
+            return [math.nan] * len(y)
+
+    if not all(map(math.isfinite, flow.solver().slope)):
+        raise SolutionEnded("undefined", 0.0, flow.start)
+    floors = [tolerance * max(scale.floor, 1e-100) for scale in flow.scales(flow.start)]
+    t, y = 0.0, flow.start
+    stops = breakpoints(flow.rates, flow.names, flow.values, t, y)
+    while t < until:
+        t, end = stops.leg(t, until) if stops else (t, until)
+        solver = getattr(integrate, method)(
+            rates, t, y, end, rtol=max(tolerance, 1e-13), atol=floors, max_step=longest
+        )
+        yield from _steps_of(solver, flow, rates, 4 if method == "DOP853" else 1)
+        t, y = end, solver.y
+
+
+def _steps_of(
+    solver: Any, flow: Flow, rates: Callable[[float, Any], Vector], parts: int
+) -> Iterator[Step]:
+    """Each step is cut into `parts`, as one of eighth order is too long for a single quartic."""
+    import numpy
+
+    last = 0.0
+    while solver.status == "running":
+        t, y = float(solver.t), solver.y.copy()
+        try:
+            with numpy.errstate(all="ignore"):
+                solver.step()
+        except ValueError:  # the implicit methods refuse a Jacobian that holds NaN
+            solver.status = "failed"
+        stalled = solver.t - t <= 2e-15 * t and solver.status != "finished"
+        if solver.status == "failed" or stalled or not all(map(math.isfinite, solver.y)):
+            raise flow.diagnose(t, y.tolist(), rates(t, y), max(6e-15 * t, last))
+        cuts = numpy.linspace(t, solver.t, 1 + parts if solver.t > t * (1 + 1e-9) else 2).tolist()
+        curve, last = solver.dense_output(), solver.t - t
+        for i in range(len(cuts) - 1):
+            step = _quartic(curve, cuts[i], cuts[i + 1])
+            yield step
+            if ended := flow.end_within(step):
+                raise ended

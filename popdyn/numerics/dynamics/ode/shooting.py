@@ -1,0 +1,135 @@
+"""How the end of an orbit depends on its start and on a parameter."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from popdyn.model.expressions.calculus import derivatives, jacobian
+from popdyn.model.expressions.tree import TIME, ZERO, add, mul, symbol
+from popdyn.numerics.codegen.functions import function
+from popdyn.numerics.dynamics.ode.flow import Flow
+from popdyn.numerics.dynamics.ode.jumps import Saltation, expressions_in, jumps_of
+from popdyn.numerics.dynamics.ode.solver import Scale, Solver, StepFailure
+from popdyn.numerics.maths.eigen import eigenvalues
+from popdyn.numerics.maths.linear import (
+    Matrix,
+    Vector,
+    null_space,
+    over,
+    product,
+    rows_of,
+    transpose,
+)
+
+
+class Shot(NamedTuple):
+    """All in scaled coordinates, but for `end`."""
+
+    end: list[float]
+    velocity: list[float]
+    by_start: list[list[float]]
+    by_parameter: list[float]
+    # The integral of the divergence, then that of each absent species' rate of growth.
+    integrals: list[float]
+
+
+class Shooter:
+    """Solves a flow together with its variational equations."""
+
+    def __init__(self, flow: Flow, sizes: Vector, parameter: str | None = None) -> None:
+        self.flow, self.sizes = flow, sizes
+        n = len(flow.names)
+        slopes = jacobian(flow.rates, flow.names)
+        pushes = derivatives(flow.rates, parameter) if parameter else [ZERO] * n
+        self.width = n + bool(parameter)
+        self.extra = {
+            f"#{i},{j}": add(
+                *(mul(slopes[i][k], symbol(f"#{k},{j}")) for k in range(n)),
+                pushes[i] if j == n else ZERO,
+            )
+            for i in range(n)
+            for j in range(self.width)
+        }
+        per_capita_rates = zip(flow.per_capita_rates, flow.signs, strict=True)
+        absent = flow.rewrite(
+            [
+                per_capita_rate
+                for per_capita_rate, sign in per_capita_rates
+                if per_capita_rate and sign == 0
+            ]
+        )
+        sums = [add(*(slopes[i][i] for i in range(n))), *absent]
+        self.extra |= {f"#{i}": rate for i, rate in enumerate(sums)}
+        self.start = [float(i == j) for i in range(n) for j in range(self.width)]
+        self.start += [0.0] * len(sums)
+        across = [*sizes, abs(flow.values[parameter]) or 1.0] if parameter else sizes
+        self.scales = [
+            Scale(1.0, 1e-4) if log else Scale(1e-2 * s)
+            for log, s in zip(flow.logs, sizes, strict=True)
+        ]
+        self.scales += [Scale(10 * a / b, 10) for a in sizes for b in across]
+        self.scales += [Scale(10.0)] * len(sums)
+        logs = [i for i, log in zip(flow.moving, flow.logs, strict=True) if log]
+        jumps, cut = jumps_of(flow, flow.moving, logs, parameter), n + n * self.width
+        columns = tuple(range(n + j, cut, self.width) for j in range(self.width))
+        self.hook = Saltation(expressions_in(jumps), jumps, columns, cut)
+
+    def velocity(self, y: Vector, values: Mapping[str, float] | None = None) -> list[float]:
+        rates = function(self.flow.rates, (TIME, *self.flow.names), values or self.flow.values)
+        return over(rates(0.0, *y), self.sizes)
+
+    def shoot(
+        self,
+        y: Vector,
+        duration: float,
+        tolerance: float,
+        values: Mapping[str, float] | None = None,
+        most_steps: int = 200_000,
+    ) -> Shot:
+        """Raises `StepFailure` if the orbit ends early or takes too many steps."""
+        flow, sizes, n = self.flow, self.sizes, len(y)
+        rates, names = (*flow.rates, *self.extra.values()), (*flow.names, *self.extra)
+        solver = Solver(
+            rates, names, values or flow.values, [*y, *self.start], self.scales, tolerance
+        )
+        while solver.t < duration:
+            solver.advance(duration, 5000, self.hook)
+            if solver.count > most_steps:
+                raise StepFailure
+        cut = n + n * self.width
+        rows = [
+            [x / s for x in row]
+            for row, s in zip(rows_of(solver.y[n:cut], self.width), sizes, strict=True)
+        ]
+        return Shot(
+            list(solver.y[:n]),
+            over(solver.slope[:n], sizes),
+            [[x * s for x, s in zip(row, sizes, strict=False)] for row in rows],
+            [row[-1] for row in rows],
+            list(solver.y[cut:]),
+        )
+
+
+def grown(exponent: float) -> float:
+    return math.exp(min(exponent, 700))
+
+
+def invasions(flow: Flow, shot: Shot) -> dict[int, float]:
+    """By the index of each absent species, the factor by which a trace of it grows in a shot."""
+    absent = [i for i, sign in enumerate(flow.signs) if sign == 0]
+    return dict(zip(absent, map(grown, shot.integrals[1:]), strict=True))
+
+
+def multipliers(monodromy: Matrix, velocity: Vector, divergence: float) -> list[complex]:
+    """Floquet multipliers, largest first, without the 1 that belongs to motion along the cycle."""
+    across = null_space([velocity])
+    return all_multipliers(product(across, product(monodromy, transpose(across))), divergence)
+
+
+def all_multipliers(monodromy: Matrix, divergence: float) -> list[complex]:
+    """The eigenvalues, largest first. `divergence` is the logarithm of their product."""
+    values = sorted(eigenvalues(monodromy), key=lambda value: -abs(value))
+    # The smallest is lost in the others' rounding, but Liouville's formula gives the product.
+    if not values[-1].imag and (others := math.prod(values[:-1])):
+        values[-1] = complex((grown(divergence) / others).real)
+    return values

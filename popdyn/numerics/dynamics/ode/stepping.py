@@ -1,0 +1,288 @@
+"""The source of the solver's loop, written out in full for one system and one method.
+
+In that source a vector is a family of numbers with one stem, such as y_0, y_1. A method's lines try
+one step of length dt from (t, y), where the rates are k. They must set these:
+
+- `end`, the new point, and `k_end`, the rates there;
+- `slope0` and `slope1`, the slopes of the interpolant at the two ends of the step;
+- `scaled_error`, each coordinate's estimated error over the size that it is judged against;
+- `fastest`, the square of the largest eigenvalue, which need be estimated only now and then.
+
+The interpolant's `quartic` term is computed only for the steps that need it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from textwrap import indent
+from typing import NamedTuple
+
+from popdyn.model.expressions.tree import TIME, Expr
+from popdyn.numerics.codegen.functions import constants_of, listed, statements, total
+from popdyn.numerics.codegen.kernels import Kernel, generated
+from popdyn.numerics.dynamics.ode.interpolation import interpolate
+
+# Why the loop returned.
+PAUSED, HALTED, OUTSIDE, SWITCH, STUCK = range(5)
+
+# The next step aims at this share of the longest one that would pass.
+_SAFETY = 0.85
+# How far one step may shrink and grow from the one before.
+_SHRINK, _GROW = 0.2, 5.0
+# A step shorter than this share of t no longer moves t reliably.
+_RESOLUTION = 2e-15
+# The explicit method is unstable where h times the largest eigenvalue passes 3.3, and at tight
+# tolerances is held back well before. The square of that product is compared with this.
+_STIFF = 1.5
+# So many steps in a row must argue for the other method.
+_PATIENCE = 12
+# Changing method is not worth compiling a Jacobian for fewer steps than this.
+_WORTHWHILE = 40
+
+
+class LoopWriter:
+    """Writes lines about some equations, whose other names are the `constants`."""
+
+    def __init__(
+        self,
+        rates: Sequence[Expr],
+        names: Sequence[str],
+        constants: Sequence[str],
+        method: "Method",
+    ) -> None:
+        self.rates, self.names, self.constants = rates, names, constants
+        self.each = range(len(names))
+        self.quartic_terms = "; ".join(f"quartic_{i} = {method.quartic(i)}" for i in self.each)
+
+    def vector(self, stem: str) -> list[str]:
+        return [f"{stem}_{i}" for i in self.each]
+
+    def evaluate(self, exprs: Sequence[Expr], into: Sequence[str], at: str, time: str) -> list[str]:
+        code = dict(zip(self.names, self.vector(at), strict=True))
+        code |= {name: f"p{i}" for i, name in enumerate(self.constants)}
+        lines, results = statements(exprs, code | {TIME: f"({time})"})
+        return lines + [f"{a} = {b}" for a, b in zip(into, results, strict=True)]
+
+    def sizes(self) -> list[str]:
+        """What each coordinate's error is judged against."""
+        return [
+            f"reach_{i} = abs(end_{i}) + abs(y_{i}); size_{i} = floor_{i} + weight_{i} * reach_{i}"
+            for i in self.each
+        ]
+
+    def record(self) -> str:
+        """The line that writes out a `Step`."""
+        stems = ("y", "end", "slope0", "slope1", "quartic")
+        numbers = ["t", "t1", *(x for stem in stems for x in self.vector(stem))]
+        return "; ".join(filter(None, [self.quartic_terms, f"out += {listed(numbers)}"]))
+
+
+def now_and_then(lines: Sequence[str]) -> list[str]:
+    """For the lines that set `fastest`."""
+    return ["if fastest < 0.0 or tries % 4 == 0:", *(f"    {line}" for line in lines)]
+
+
+class Method(NamedTuple):
+    lines: Callable[[LoopWriter], list[str]]
+    quartic: Callable[[int], str]
+    # The power of the step to which the error estimate is proportional.
+    order: int
+    implicit: bool
+
+
+@dataclass(frozen=True)
+class StepHook:
+    """Lines that run after each step, which ends at t1. The base class has none.
+
+    They may append numbers to `out`, keep running values in accumulator_0, accumulator_1 and so
+    on, change `end`, `k_end` and the next step h, and set `why` to HALTED.
+
+    Attributes:
+        exprs: The expressions that the lines evaluate.
+    """
+
+    exprs: tuple[Expr, ...] = ()
+
+    def lines(self, writer: LoopWriter) -> list[str]:
+        return []
+
+
+class Shape(NamedTuple):
+    """Which coordinates have a floor that rises, a bound, and a bound that a dip may cross; and
+    the thresholds of which one step may cross only one.
+    """
+
+    rising: tuple[int, ...]
+    bounded_count: int
+    dipping: tuple[int, ...]
+    accumulators: int
+    thresholds: tuple[Expr, ...]
+
+
+# CPython specializes floats compared with floats, and in a first call only `while True` loops.
+# V8 discards its fast code on first meeting arithmetic in a rare branch, so few branches hold any.
+_LOOP = """
+def integrate(given: Numbers):
+    {given} = given
+    out = []
+    why = tries = 0
+    grow = {grow}
+    fastest = -1.0
+    try:
+{first_rates}
+        speed = max({speeds}, 0.0) if {total_rate} < inf else nan
+    except UNDEFINED:
+        speed = nan
+    if speed != speed:
+        why = {stuck}
+    elif h == 0:
+        h = max(min(0.02 / speed if speed > 0 else 1e-6, 0.01 * until), 1e-100)
+    while True:
+        if why or budget <= 0.0 or t >= until:
+            break
+        if h > longest:
+            h = longest
+        shortest = {resolution} * t + 1e-150
+        if h < shortest:
+            h = shortest
+        t1 = t + h
+        dt = until - t
+        if t + 1.0001 * h >= until:
+            t1 = until
+        else:
+            dt = h
+        tries += 1
+        try:
+{attempt}
+            error = ({squares}) / allowed
+        except UNDEFINED:
+            error = nan
+        if not (error <= 1.0 and {total_size} < inf):
+            if h > shortest:
+                h *= max({shrink}, {safety} * error**-0.1) if error > 1 else {shrink}
+                grow = 1.0
+                continue
+            # A kink met by a variable that has been exactly zero fails at any length.
+            forced += 1.0 if {explicit} else 0.0
+            if not {explicit} or forced > 8 or not error < inf or {racing}:
+                why = {stuck} if {explicit} else {switch}
+                break
+{thresholds}
+        factor = {safety} * (error + 1e-30) ** {exponent}
+        h *= factor if factor < grow else grow
+        if h > 1e290:
+            h = 1e290
+        grow = {grow}
+        budget -= 1.0
+        if {misplaced}:
+            evidence += 1.0
+            if evidence > {patience} and (not {explicit} or until - t1 > {worthwhile} * dt):
+                why = {switch}
+                evidence = 0.0
+        elif evidence > 0.0:
+            evidence = max(0.0, evidence - 3.0)
+{hook}
+        if {outside}:
+            why = {outside_}
+            {record}
+        t = t1
+{carry}
+    out += {kept}
+    return out
+
+def integrate_each(given: Numbers, width: int):
+    out = []
+    for first in range(0, len(given), width):
+        row = []
+        for i in range(first, first + width):
+            row += (given[i],)
+        result = integrate(row)
+        for i in range(len(result) - {kept_count}, len(result)):
+            out += (result[i],)
+    return out
+"""
+
+
+def _one_threshold_at_a_time(writer: LoopWriter, thresholds: Sequence[Expr]) -> list[str]:
+    """A step that crosses two may have missed what lies between, so it is made to end there."""
+    if not thresholds:
+        return []
+    each = range(len(thresholds))
+    lines = [
+        "soonest = 1.0; latest = 0.0",
+        "try:",
+        *writer.evaluate(thresholds, [f"was_{i}" for i in each], "y", "t"),
+        *writer.evaluate(thresholds, [f"now_{i}" for i in each], "end", "t1"),
+    ]
+    for i in each:
+        lines += [
+            f"if was_{i} * now_{i} < 0.0:",
+            f"    w = was_{i} / (was_{i} - now_{i})",
+            "    soonest = min(soonest, w); latest = max(latest, w)",
+        ]
+    return [
+        *lines[:2],
+        *(f"    {line}" for line in lines[2:]),
+        "except UNDEFINED:",
+        "    latest = 0.0",
+        "if latest - soonest > 1e-9 and dt * (latest - soonest) > 100 * shortest:",
+        "    h = dt * min(0.5 * (soonest + latest), 0.9); grow = 1.0",
+        "    continue",
+    ]
+
+
+def source(writer: LoopWriter, method: Method, hook: StepHook, shape: Shape) -> str:
+    """`integrate` is given what it keeps, then its settings. It returns its output, why it stopped,
+    how many steps it tried, and what it keeps. `integrate_each` gives all but the output, for many.
+    """
+    each, vector = writer.each, writer.vector
+
+    def block(lines: Sequence[str], depth: int) -> str:
+        return indent("\n".join(lines), "    " * depth)
+
+    kept = ["t", "h", "evidence", "forced", *vector("y"), *vector("floor")]
+    kept += [f"accumulator_{i}" for i in range(shape.accumulators)]
+    settings = ["until", "budget", "longest", "allowed", *vector("weight")]
+    settings += [f"memory_{i}" for i in shape.rising]
+    settings += [f"{side}_{i}" for i in range(shape.bounded_count) for side in ("low", "high")]
+    settings += [f"p{i}" for i in range(len(writer.constants))]
+    outside = [
+        f"not (low_{i} <= end_{i} and end_{i} <= high_{i})" for i in range(shape.bounded_count)
+    ]
+    outside += [f"slope0_{i} < 0.0 < slope1_{i}" for i in shape.dipping]
+    carry = [f"y_{i} = end_{i}; k_{i} = k_end_{i}" for i in each]
+    for i in shape.rising:
+        carry += [f"w = memory_{i} * abs(y_{i})", f"if w > floor_{i}: floor_{i} = w"]
+    return _LOOP.format(
+        given=listed(kept + settings),
+        kept=listed(["float(why)", "float(tries)", *kept]),
+        kept_count=2 + len(kept),
+        first_rates=block(writer.evaluate(writer.rates, vector("k"), "y", "t"), 2),
+        speeds=", ".join(f"abs(k_{i}) / (floor_{i} + 2 * weight_{i} * abs(y_{i}))" for i in each),
+        total_rate=total([f"abs({k})" for k in vector("k")]),
+        attempt=block(method.lines(writer), 3),
+        squares=total([f"{x} * {x}" for x in vector("scaled_error")]),
+        total_size=total(vector("reach")),
+        racing=" or ".join(f"abs(k_{i} * h) > 1e-10 * abs(y_{i}) > 0" for i in each),
+        thresholds=block(_one_threshold_at_a_time(writer, shape.thresholds), 2),
+        hook=block(hook.lines(writer), 2),
+        outside=" or ".join(outside) or "False",
+        record=writer.record(),
+        carry=block(carry, 2),
+        explicit=not method.implicit,
+        misplaced=f"{'not ' * method.implicit}dt * dt * fastest > {_STIFF}",
+        exponent=-0.5 / method.order,
+        **{"stuck": STUCK, "switch": SWITCH, "outside_": OUTSIDE, "resolution": _RESOLUTION},
+        **{"safety": _SAFETY, "shrink": _SHRINK, "grow": _GROW},
+        **{"patience": _PATIENCE, "worthwhile": _WORTHWHILE},
+    )
+
+
+@lru_cache(maxsize=128)
+def loop(
+    rates: tuple[Expr, ...], names: tuple[str, ...], method: Method, hook: StepHook, shape: Shape
+) -> tuple[tuple[str, ...], list[Kernel]]:
+    """The names of the constants, and the two kernels of `source`."""
+    constants = constants_of((*rates, *hook.exprs, *shape.thresholds), (*names, TIME))
+    text = source(LoopWriter(rates, names, constants, method), method, hook, shape)
+    return constants, generated(text, ["integrate", "integrate_each"], [interpolate])

@@ -1,0 +1,118 @@
+"""A solution as a function of time. Each kind of model has its own subclass of `Orbit`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.tree import TIME, Expr
+from popdyn.model.model import Model
+from popdyn.numerics.codegen.functions import function
+from popdyn.numerics.codegen.kernels import Numbers
+from popdyn.numerics.maths.roots import bracketed_roots
+
+# The times, and then each variable at those times.
+Columns = Sequence[Numbers]
+# The nodes and weights of three-point Gauss-Legendre quadrature on [0, 1].
+_GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+
+
+class Orbit(ABC):
+    """What the package needs of a solution. `Solution` is the public face of it.
+
+    A subclass must write `state`, `mesh` and `turning_times`. The other methods have defaults that
+    rest on those, which it may replace by faster or more accurate ones.
+
+    Attributes:
+        outcome: Why the solution ends, in the words of `Solution.outcome`.
+        end: The time at which it ends.
+        cause: The variable or the condition that ended it.
+    """
+
+    def __init__(self, model: Model, outcome: str, end: float, cause: str = "") -> None:
+        self.model, self.outcome, self.end, self.cause = model, outcome, end, cause
+
+    @abstractmethod
+    def state(self, t: float) -> list[float]:
+        """Every variable at a time from 0 to `end`."""
+
+    @abstractmethod
+    def mesh(self, since: float, until: float) -> list[float]:
+        """Times from `since` to `until`, between which the solution is nearly straight."""
+
+    @abstractmethod
+    def turning_times(self, expr: Expr, direction: int) -> list[float]:
+        """When an expression has a local maximum (`direction` is -1) or minimum (1)."""
+
+    def columns(self, times: Numbers) -> Columns:
+        """The solution at some rising times."""
+        rows = [self.state(t) for t in times]
+        return [times, *([row[i] for row in rows] for i in range(len(self.model.variables)))]
+
+    def polyline(self, widths: Sequence[float], since: float = 0.0) -> Columns:
+        """Points for straight lines to join. `widths` says how much of each variable is shown."""
+        return self.columns(self.mesh(min(since, self.end), self.end))
+
+    def values(self, expr: Expr, times: Numbers) -> list[float]:
+        """An expression at some rising times."""
+        return list(map(self.function_of_time(expr), times))
+
+    def function_of_time(
+        self, expr: Expr, constants: Mapping[str, float] | None = None
+    ) -> Callable[[float], float]:
+        """An expression along the solution. `constants` take the place of the model's values."""
+        values = constants or self.model.system.require_values(expr)
+        f = function([expr], (TIME, *self.model.variables), values)
+        return lambda t: f(t, *self.state(t))[0]
+
+    def extrema(self, expr: Expr) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
+        """The time and height of each peak and of each trough, as accurately as a picture needs."""
+        f = self.function_of_time(expr)
+        peaks, troughs = ([(t, f(t)) for t in self.turning_times(expr, way)] for way in (-1, 1))
+        return peaks, troughs
+
+    def logarithm(self, variable: str, t: float) -> float:
+        """The logarithm of a variable's absolute value."""
+        size = abs(self.state(t)[self.model.variables.index(variable)])
+        return math.log(size) if size else -math.inf
+
+    def absent(self) -> list[str]:
+        """The variables that are known to be zero at all times."""
+        return []
+
+    def zeros(self, expr: Expr, direction: int) -> list[float]:
+        """When an expression passes zero: rising (`direction` is 1), falling (-1) or either (0)."""
+        times = self.mesh(0.0, self.end)
+        return bracketed_roots(
+            self.function_of_time(expr), times, self.values(expr, times), direction
+        )
+
+    def mean(self, expr: Expr, since: float, until: float) -> float:
+        """The average of an expression over a span of time."""
+        pieces = list(pairwise(self.mesh(since, until)))
+        values = self.values(expr, [a + node * (b - a) for a, b in pieces for node, _ in _GAUSS])
+        weights = (weight * (b - a) for a, b in pieces for _, weight in _GAUSS)
+        return math.fsum(x * w for x, w in zip(values, weights, strict=True)) / (until - since)
+
+    def in_words(self, digits: int) -> str:
+        """A sentence on how the solution ends, with the time to so many significant digits."""
+        what = {
+            "completed": "The run is complete",
+            "blow-up": f"{self.cause} grows without bound",
+            "boundary": f"{self.cause} reaches zero",
+            "undefined": "A rate has no value",
+            "stopped": f"{self.cause} is reached",
+        }
+        return f"{what[self.outcome]} at t = {self.end:.{digits}g}."
+
+
+class TooLong(PopdynError):
+    """A run needs more steps than it is allowed. `partial` is as far as it came."""
+
+    def __init__(self, partial: Orbit, count: int) -> None:
+        super().__init__(
+            f"The run reached only t = {partial.end:.6g} in {count:,} steps, the most allowed. "
+            "Ask for a shorter time, or look for a rate that jumps back and forth."
+        )
+        self.partial = partial

@@ -1,0 +1,101 @@
+"""What a kind of model must provide, and what else it may provide.
+
+To add a kind, subclass `Dynamics`, write `solve`, and list the class in `kinds.py`. That is enough
+for `simulate`, time series and orbits. Every other analysis is refused until the class also
+inherits one of the interfaces below and writes its abstract methods.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import ClassVar, NamedTuple
+
+from popdyn.model.expressions.tree import Expr
+from popdyn.model.model import Model
+from popdyn.numerics.dynamics.orbit import Orbit
+
+# The relative error allowed in one step, by default.
+TOLERANCE = 1e-9
+# Errors this small are far below a pixel, even after many cycles.
+DRAWING_TOLERANCE = 1e-7
+# A run may take this many steps with up to four variables, and fewer with more.
+MOST_STEPS = 1_000_000
+
+# A time, and for each direction the logarithm of the factor by which it has been stretched so far.
+Stretches = tuple[float, list[float]]
+
+
+class Options(NamedTuple):
+    """How to solve a model. `simulate` describes `tolerance`, `method` and `stop`."""
+
+    tolerance: float = TOLERANCE
+    most_steps: int = MOST_STEPS
+    method: str | None = None
+    stop: str | None = None
+
+
+class Prediction(NamedTuple):
+    """The state at one time. `slopes` has a row for each variable and a column for each unknown."""
+
+    state: list[float]
+    slopes: list[list[float]]
+
+
+class Dynamics(ABC):
+    """A way of advancing models in time. It holds no state, so one instance serves all models."""
+
+    # What a refusal calls such a model, as in "a map".
+    name: ClassVar[str]
+    # The sentence that follows a refusal, and says what to use instead.
+    alternatives: ClassVar[str] = "Use simulate to see what it does."
+
+    @abstractmethod
+    def solve(self, model: Model, until: float, options: Options) -> Orbit:
+        """The solution from the model's start to `until`, or as far as it exists.
+
+        Raises:
+            TooLong: The run needs more than `options.most_steps` steps.
+        """
+
+
+class HasVectorField(Dynamics):
+    """The state obeys x' = f(t, x), so the methods for differential equations apply."""
+
+    @abstractmethod
+    def rates(self, model: Model) -> dict[str, Expr]:
+        """The formula for each variable's derivative."""
+
+
+class HasEquilibria(Dynamics):
+    """There are states at which nothing changes, and a rule that says which of them attract."""
+
+    @abstractmethod
+    def net_change(self, model: Model) -> dict[str, Expr]:
+        """For each variable, a formula that is zero at an equilibrium."""
+
+    @abstractmethod
+    def growth(self, eigenvalue: complex) -> float:
+        """A number that is negative if a departure along this eigenvalue's direction decays,
+        positive if it grows, and zero if the linearization does not decide.
+        """
+
+
+class HasTangents(Dynamics):
+    """Small departures from an orbit can be followed, which gives its Lyapunov exponents."""
+
+    @abstractmethod
+    def stretching(self, model: Model, until: float) -> Iterator[tuple[int, list[Stretches]]]:
+        """Batch by batch, the number of steps taken so far and the new records of stretching."""
+
+
+class HasSensitivities(Dynamics):
+    """The solution can be differentiated with respect to parameters and starts, for fitting."""
+
+    @abstractmethod
+    def predictions(
+        self, model: Model, times: Sequence[float], unknowns: Sequence[str], options: Options
+    ) -> Iterable[Prediction]:
+        """The solution at each of the rising `times`. An unknown start is named as in "H(0)".
+
+        Raises:
+            OverflowError: The solution ends, or runs out of steps, before the last time.
+        """

@@ -1,0 +1,49 @@
+"""Solving a model from its start."""
+
+from popdyn.model.checks import positive
+from popdyn.model.errors import PopdynError
+from popdyn.model.model import Model
+from popdyn.numerics.dynamics.kinds import dynamics_of
+from popdyn.numerics.dynamics.orbit import Orbit, TooLong
+from popdyn.numerics.dynamics.protocol import MOST_STEPS, TOLERANCE, Options
+from popdyn.numerics.dynamics.solution import Solution
+
+MOST_SAMPLES = 2_000_000
+
+
+def simulate(
+    model: Model,
+    until: float,
+    *,
+    step: float | None = None,
+    stop: str | None = None,
+    tolerance: float = TOLERANCE,
+    method: str | None = None,
+) -> Solution:
+    """The solution from the model's start to the time `until`, or as far as it exists.
+
+    Args:
+        step: The time between samples. It has no effect on accuracy.
+        stop: A condition, such as "R = 2*K", at which to end.
+        tolerance: The relative error allowed in one step.
+        method: One of SciPy's solvers, such as "LSODA", in place of ours.
+
+    Raises:
+        PopdynError: A value or a start is missing, or the run needs over a million steps.
+    """
+    until = positive(until, "The end time")
+    if step is not None and until / (step := positive(step, "The step")) > MOST_SAMPLES:
+        raise PopdynError(f"That step gives over {MOST_SAMPLES:,} samples. Choose a longer one.")
+    if not 1e-14 <= positive(tolerance, "The tolerance") <= 0.01:
+        raise PopdynError(f"The tolerance must be from 1e-14 to 0.01, not {tolerance:g}.")
+    most = MOST_STEPS * 4 // max(4, len(model.variables))
+    orbit = dynamics_of(model).solve(model, until, Options(tolerance, most, method, stop))
+    return Solution(orbit, step)
+
+
+def solve_in_part(model: Model, until: float, options: Options) -> Orbit:
+    """The solution, or as much of it as the steps that are allowed can reach."""
+    try:
+        return dynamics_of(model).solve(model, until, options)
+    except TooLong as error:
+        return error.partial

@@ -1,0 +1,198 @@
+"""The curves on which a function of two variables is zero."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import TypeVar
+
+from popdyn.model.expressions.calculus import derivative, zero_factors
+from popdyn.model.expressions.tree import (
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Expr,
+    add,
+    div,
+    fold,
+    mul,
+    neg,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
+from popdyn.numerics.codegen.functions import function
+from popdyn.numerics.codegen.grids import crossings
+
+T = TypeVar("T")
+Point = tuple[float, float]
+Curve = list[Point]
+Range = tuple[float, float]
+Field = Callable[..., float]
+
+_CELLS = 48
+# The grid is set off from round numbers, where zeros and poles like to sit.
+_OFFSET = 0.3183
+
+
+def field_of(expr: Expr, names: Sequence[str], values: Mapping[str, float]) -> Field:
+    """An expression as a function that gives NaN where it has no value."""
+    f = function([expr], names, values)
+
+    def value(*point: float) -> float:
+        try:
+            return f(*point)[0]
+        except UNDEFINED:
+            return math.nan
+
+    return value
+
+
+def _ticks(span: Range) -> list[float]:
+    low, high = span
+    width = (high - low) / _CELLS
+    inner = [low + (i + _OFFSET) * width for i in range(_CELLS)]
+    return [low + 1e-9 * width, *inner, high - 1e-9 * width]
+
+
+def joined(links: dict[T, list[T]]) -> Iterator[list[T]]:
+    """Chains of points, given each one's neighbors, which it uses up."""
+    for first in sorted(links, key=lambda point: len(links[point])):
+        curve = [first]
+        while links[curve[-1]]:
+            following = links[curve[-1]].pop()
+            links[following].remove(curve[-1])
+            curve.append(following)
+        if len(curve) > 1:
+            yield curve
+
+
+@lru_cache(maxsize=16)
+def _lifted(expr: Expr) -> tuple[Expr, dict[str, float]]:
+    """With names for its numbers, so that the same shape with other numbers compiles nothing."""
+    powers = {e.args[1] for e in walk(expr) if e.op == "pow"}
+    numbers = [e for e in walk(expr) if e.op == "num" and e not in powers]
+    shape = replace(expr, {e: symbol(f"#{i}") for i, e in enumerate(numbers)})
+    return shape, {f"#{i}": e.number for i, e in enumerate(numbers)}
+
+
+def _field(expr: Expr, names: Sequence[str]) -> Field:
+    shape, values = _lifted(expr)
+    return field_of(shape, names, values)
+
+
+def sign_changes(expr: Expr, names: Sequence[str], across: Range, up: Range) -> list[Curve]:
+    """Marching squares, with each crossing found exactly and poles left out."""
+    xs, ys = _ticks(across), _ticks(up)
+    shape, values = _lifted(expr)
+    # The crossing, if any, on the bottom, right, top and left of each cell.
+    cells: defaultdict[tuple[int, int], list[Point | None]] = defaultdict(lambda: [None] * 4)
+    for i, j, side, x, y in crossings(shape, names, values, xs, ys):
+        cells[i, j][3 * side] = cells[i - side, j - 1 + side][2 - side] = x, y
+    links: defaultdict[Point, list[Point]] = defaultdict(list)
+    for i, j in sorted(cells):
+        points = list(filter(None, cells[i, j]))
+        if len(points) == 4:
+            f = field_of(shape, names, values)
+            if (f((xs[i] + xs[i + 1]) / 2, (ys[j] + ys[j + 1]) / 2) < 0) != (f(xs[i], ys[j]) < 0):
+                points = [*points[1:], points[0]]
+        for k in range(1, len(points), 2):
+            links[points[k - 1]].append(points[k])
+            links[points[k]].append(points[k - 1])
+    return list(joined(links))
+
+
+def _straight(a: float, b: float, c: float, across: Range, up: Range) -> list[Curve]:
+    """The part of a x + b y + c = 0 that is inside the window."""
+    ends = {(x, -(a * x + c) / b + 0.0) for x in across if b} | {
+        (-(b * y + c) / a + 0.0, y) for y in up if a
+    }
+    slack_x, slack_y = 1e-12 * (across[1] - across[0]), 1e-12 * (up[1] - up[0])
+    inside = sorted(
+        (x, y)
+        for x, y in ends
+        if across[0] - slack_x <= x <= across[1] + slack_x
+        and up[0] - slack_y <= y <= up[1] + slack_y
+    )
+    return [[inside[0], inside[-1]]] if len(inside) > 1 else []
+
+
+def _touching(
+    f: Field, slope: Expr, names: Sequence[str], across: Range, up: Range
+) -> Iterator[Curve]:
+    """Where f has a trough or a ridge at height zero, and so does not change sign."""
+    dx, dy = (across[1] - across[0]) / _CELLS, (up[1] - up[0]) / _CELLS
+    for curve in sign_changes(slope, names, across, up):
+        run: Curve = []
+        for x, y in [*curve, (math.nan, math.nan)]:
+            if abs(f(x, y)) < 1e-9 * (abs(f(x + dx, y)) + abs(f(x, y + dy))):
+                run.append((x, y))
+            else:
+                if len(run) > 2:
+                    yield run
+                run = []
+
+
+def without_fractions(expr: Expr) -> Expr:
+    """With fractions cleared, a curve stays whole where it crosses a pole."""
+
+    def visit(part: Expr, args: list[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
+        tops, bottoms = [top for top, _ in args], [bottom for _, bottom in args]
+        match part.op:
+            case "neg":
+                return neg(tops[0]), bottoms[0]
+            case "mul":
+                return mul(*tops), mul(*bottoms)
+            case "div" if part.args[1].names:
+                return mul(tops[0], bottoms[1]), mul(bottoms[0], tops[1])
+            case "div":
+                return div(tops[0], part.args[1]), bottoms[0]
+            case "add":
+                distinct = list(dict.fromkeys(bottoms))
+                terms = [mul(top, *(d for d in distinct if d is not own)) for top, own in args]
+                return add(*terms), mul(*distinct)
+        return part, ONE
+
+    return fold(expr, visit)[0]
+
+
+def _is_real(expr: Expr, names: Sequence[str], curve: Curve) -> bool:
+    """False for a curve along which a cleared denominator is zero as well."""
+    poles = [e.args[1] for e in walk(expr) if e.op == "div"]
+    (x0, y0), (x1, y1) = curve[0], curve[-1]
+    spread = abs(x1 - x0), abs(y1 - y0)
+    for pole in poles:
+        f = _field(pole, names)
+        aside = max(abs(f(x0 + spread[1], y0 + spread[0])), abs(f(x0 - spread[1], y0 + spread[0])))
+        if all(abs(f(x, y)) < 1e-7 * aside for x, y in curve):
+            return False
+    return True
+
+
+def zero_curves(
+    expr: Expr, names: Sequence[str], values: Mapping[str, float], across: Range, up: Range
+) -> list[Curve]:
+    """Each factor is traced by itself, so that curves which cross stay whole."""
+    curves = _traced(substitute(expr, values), tuple(names), (*across,), (*up,))
+    return [list(curve) for curve in curves]
+
+
+@lru_cache(maxsize=16)
+def _traced(expr: Expr, names: tuple[str, ...], across: Range, up: Range) -> list[Curve]:
+    """Kept, because a slider often leaves one of two nullclines as it is."""
+    curves: list[Curve] = []
+    for written in zero_factors(expr):
+        factor = without_fractions(written)
+        slopes = [derivative(factor, name) for name in names]
+        if not any(slope.names for slope in slopes):
+            origin = dict.fromkeys(names, 0.0)
+            a, b, c = (substitute(e, origin).number for e in (*slopes, factor))
+            found = _straight(a, b, c, across, up)
+        else:
+            found = sign_changes(factor, names, across, up)
+            for slope in slopes:
+                if not found and slope is not ZERO:
+                    found += _touching(_field(factor, names), slope, names, across, up)
+        curves += [curve for curve in found if factor is written or _is_real(written, names, curve)]
+    return curves

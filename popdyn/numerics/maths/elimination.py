@@ -1,0 +1,137 @@
+"""Every real solution of polynomial equations, by exact elimination.
+
+The equations are cut into cases, each a chain in which one equation gives one variable from those
+before it. A variable that no equation gives is free, and the case is a curve or a surface.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from decimal import Decimal, localcontext
+
+from popdyn.numerics.maths import polynomials as poly
+from popdyn.numerics.maths.linear import Vector
+from popdyn.numerics.maths.polynomials import Intractable, Poly
+from popdyn.numerics.maths.real_roots import PRECISE, real_roots, settled_sum
+
+Chain = list[tuple[int, Poly]]
+
+# Allowed for one system: terms handled over all its cases, and the length of a coefficient.
+_MOST_TERMS, _MOST_BITS = 30_000, 40_000
+# Tried for a free variable, as multiples of its usual size.
+_TRIALS = (1, 0.5, 2, 0.1, 10, 0.01, 100, 1e-4, 1e4, 1e-7, 1e7, 1e-10, 1e10, -1, -0.1, -10)
+
+
+def _strip(p: Poly, nonzero: list[Poly]) -> Poly:
+    p = poly.primitive(p)[1]
+    for factor in nonzero:
+        while p and (rest := poly.quotient(p, factor)) is not None:
+            p = rest
+    return p
+
+
+class _Cases:
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.work = 0
+
+    def _easiest(self, equations: list[Poly], focus: int | None) -> tuple[int, Poly]:
+        def cost(choice: tuple[int, Poly]) -> tuple[int, ...]:
+            v, p = choice
+            lead = poly.split(p, v)[0]
+            elsewhere = sum(poly.degree(q, v) for q in equations)
+            return poly.degree(p, v), max(map(sum, lead)), len(p), elsewhere, -v
+
+        variables = range(self.count) if focus is None else [focus]
+        return min(((v, p) for v in variables for p in equations if poly.degree(p, v)), key=cost)
+
+    def chains(
+        self, equations: list[Poly], nonzero: list[Poly], focus: int | None = None
+    ) -> Iterator[tuple[Chain, list[Poly]]]:
+        """Each case's chain, with the polynomials that must not be zero in it."""
+        equations = [_strip(p, nonzero) for p in equations if p]
+        self.work += sum(map(len, equations))
+        for p in equations:
+            longest = max(c.bit_length() for c in p.values())
+            if (
+                max(map(max, p)) > poly.HIGHEST_DEGREE
+                or longest > _MOST_BITS
+                or self.work > _MOST_TERMS
+            ):
+                raise Intractable
+        if any(map(poly.is_constant, equations)):
+            return
+        if not equations:
+            yield [], nonzero
+            return
+        for p in equations:
+            for v in range(self.count):
+                if all(term[v] for term in p) and p != (x := poly.variable(v, self.count)):
+                    yield from self.chains([x, *(q for q in equations if q is not p)], nonzero)
+                    yield from self.chains(equations, [*nonzero, x])
+                    return
+        if focus is not None and not any(poly.degree(p, focus) for p in equations):
+            focus = None
+        v, p = self._easiest(equations, focus)
+        others = [q for q in equations if q != p]
+        lead, tail = poly.split(p, v)
+        if not poly.is_constant(lead := _strip(lead, nonzero)):
+            yield from self.chains([*others, lead, tail], nonzero)
+            nonzero = [*nonzero, lead]
+        others = [poly.remainder(q, p, v) for q in others]
+        if any(poly.degree(q, v) for q in others):
+            yield from self.chains([p, *others], nonzero, v)
+        else:
+            for chain, conditions in self.chains(others, nonzero):
+                yield [*chain, (v, p)], conditions
+
+
+def _value(p: Poly, point: Sequence[Decimal], v: int = -1, power: int = 0) -> Decimal:
+    """p at a point; or, given a variable v, its coefficient of one power of that."""
+    terms = [
+        math.prod((point[i] ** e for i, e in enumerate(term) if e and i != v), start=Decimal(c))
+        for term, c in p.items()
+        if v < 0 or term[v] == power
+    ]
+    return settled_sum(terms)
+
+
+def _points(chain: Chain, nonzero: list[Poly], free: list[Decimal]) -> list[list[float]]:
+    points = [free]
+    for v, p in chain:
+        found = []
+        for point in points:
+            coefficients = [_value(p, point, v, i) for i in range(poly.degree(p, v) + 1)]
+            if coefficients[-1]:
+                found += [[*point[:v], x, *point[v + 1 :]] for x in real_roots(coefficients)]
+        points = found
+    return [[float(x) + 0.0 for x in at] for at in points if all(_value(q, at) for q in nonzero)]
+
+
+def solutions(
+    equations: list[Poly], nonzero: list[Poly], sizes: Vector
+) -> list[tuple[list[list[float]], bool]]:
+    """For each case its points, and whether they are only samples of a curve or surface."""
+    count = len(sizes)
+    cases = _Cases(count)
+    pending = [(equations, nonzero)]
+    found = []
+    with localcontext(PRECISE):
+        while pending:
+            for chain, conditions in cases.chains(*pending.pop()):
+                loose = len(chain) < count
+                points = []
+                for trial in _TRIALS if loose else [1]:
+                    # Unequal values keep a sample off a diagonal, which is often special.
+                    spread = 1 if len(chain) >= count - 1 else 1.5
+                    free = [
+                        Decimal(f"{trial * size * spread**i:.12g}") for i, size in enumerate(sizes)
+                    ]
+                    points += _points(chain, conditions, free)
+                found.append((points, loose))
+                # A closed curve, or a lone point such as x² + y² = 0, can lie between the samples.
+                pending += [
+                    ([*(q for _, q in chain), poly.slope(p, v)], conditions)
+                    for v, p in chain
+                    if loose and poly.degree(p, v) > 1
+                ]
+    return found

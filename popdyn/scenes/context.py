@@ -1,0 +1,171 @@
+"""What the panels of one figure or widget share while they are drawn."""
+
+import json
+import math
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.equilibria.analyze import Analysis, analyze
+from popdyn.numerics.analysis.equilibria.totals import conserves_a_total, reduction
+from popdyn.numerics.analysis.window import with_start
+from popdyn.numerics.dynamics.kinds import dynamics_of
+from popdyn.numerics.dynamics.orbit import Orbit, TooLong
+from popdyn.numerics.dynamics.protocol import DRAWING_TOLERANCE, Options
+from popdyn.scenes.drawing.scene import Scene
+
+T = TypeVar("T")
+
+# This many results are kept from one drawing to the next.
+_KEPT = 48
+_DRAWING = Options(DRAWING_TOLERANCE, most_steps=60_000)
+# Playback shows this many moments of a run.
+FRAMES = 300
+
+
+@dataclass
+class _Work:
+    source: Iterator[Any] | None
+    items: list[Any] = field(default_factory=list)
+
+
+def key_of(model: Model, *details: object, without: Sequence[str] = (), start: bool = False) -> str:
+    """Text that is equal just when the equations, the values and the `details` are."""
+    values = {name: x for name, x in model.system.values.items() if name not in without}
+    text = json.dumps(
+        [model.system.digest, sorted(values.items()), model.start if start else None, details]
+    )
+    return re.sub(r"(?<=\d)\.0\b", "", text)  # a browser hands 1.0 back as 1
+
+
+def _with_values(model: Model, *values: tuple[str, float]) -> Model:
+    known = model.system.parameter_names
+    return model.set({name: x for name, x in values if name in known})
+
+
+def _with_start(model: Model, *start: tuple[str, float]) -> Model:
+    return with_start(model.start_at({n: x for n, x in start if n in model.variables}))
+
+
+class DrawingContext:
+    """Holds the reader's settings, and the results worth keeping between drawings.
+
+    Attributes:
+        values: Parameters that differ from the models' own.
+        starts: For each orbit, the starts that differ from the model's own.
+        active: The index of the orbit that was last touched.
+        turn: The reader's rotation of a 3-D view, in degrees.
+        rescaled: Whether the reader has switched time series between plain and logarithmic.
+        tracked: Whether to give the places of the dots that move during playback.
+        unfinished: Whether a drawing ran out of time, and another would show more.
+        notes: What the reader should know about the latest drawing.
+    """
+
+    def __init__(self, stored: Mapping[str, list[Any]] | None = None) -> None:
+        self.values: dict[str, float] = {}
+        self.starts: list[dict[str, float]] = [{}]
+        self.active = -1
+        self.turn: Sequence[float] = (0.0, 0.0)
+        self.rescaled = False
+        self.interactive = self.tracked = False
+        self.deadline = math.inf
+        self.unfinished = False
+        self.notes: list[str] = []
+        self.stored = dict(stored or {})
+        self._kept: dict[object, Any] = {}
+        self._parts: dict[object, tuple[object, Scene]] = {}
+        # A drawing asks for the same few models many times over.
+        self._with_values = lru_cache(maxsize=16)(_with_values)
+        self._totals = lru_cache(maxsize=16)(lambda model: reduction(model).totals)
+        self._with_start = lru_cache(maxsize=16)(_with_start)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def model(self, model: Model) -> Model:
+        """The model with the reader's values."""
+        return self._with_values(model, *self.values.items())
+
+    def started(self, model: Model, start: Mapping[str, float] | None = None) -> Model:
+        """The model at one of the starts, by default the active one."""
+        start = self.starts[self.active] if start is None else start
+        return self._with_start(model, *start.items())
+
+    def with_totals(self, model: Model) -> Model:
+        """At the active start if it conserves a total, on which its equilibria then depend."""
+        return self.started(model) if conserves_a_total(model) else model
+
+    def cached(self, key: object, compute: Callable[[], T]) -> T:
+        found: T = self._kept.pop(key) if key in self._kept else compute()
+        self._kept[key] = found
+        if len(self._kept) > _KEPT:
+            del self._kept[next(iter(self._kept))]
+        return found
+
+    def reuse(self, scene: Scene, name: object, key: object, draw: Callable[[Scene], None]) -> None:
+        """Add a part to a scene. It is drawn again only when its `key` or the axes have changed."""
+        key = key, scene.across, scene.up
+        if name not in self._parts or self._parts[name][0] != key:
+            draw(part := scene.blank())
+            self._parts[name] = key, part
+        scene.include(self._parts[name][1])
+
+    def incrementally(
+        self, key: str, begin: Callable[[], Iterator[Any]], store: bool = True
+    ) -> list[Any]:
+        """The items, other than None, that a long computation has yielded so far.
+
+        It goes on until the deadline, and resumes at the next drawing. With `store` the items must
+        suit JSON: those of a widget's first picture travel with the page, to spare the browser.
+        """
+        if key in self.stored:
+            return self.stored[key]
+        work = self.cached(key, lambda: _Work(begin()))
+        try:
+            while work.source and time.monotonic() < self.deadline:
+                if (item := next(work.source, work)) is work:
+                    work.source = None
+                elif item is not None:
+                    work.items.append(item)
+        except Exception:
+            del self._kept[key]
+            raise
+        if work.source:
+            self.unfinished = True
+        elif store and self.deadline == math.inf:
+            self.stored[key] = work.items
+        return work.items
+
+    def analysis(self, model: Model) -> Analysis:
+        conserving = conserves_a_total(model)
+        model = self.started(model) if conserving else model
+        totals = self._totals(model) if conserving else ()
+        key = model.system.digest, *model.system.values.items(), totals
+        found = self.cached(key, lambda: analyze(model))
+        if found.totals:
+            self.note(f"Equilibria are those with the start's total, {'; '.join(found.totals)}.")
+        return found
+
+    def orbit(self, model: Model, until: float) -> Orbit:
+        """The model's solution, as accurate as a picture needs. A note says if it ends early."""
+
+        def solve() -> tuple[Orbit, str]:
+            try:
+                found = dynamics_of(model).solve(model, until, _DRAWING)
+            except TooLong as error:
+                return (
+                    error.partial,
+                    f"The run is too long to draw past t = {error.partial.end:.4g}.",
+                )
+            return found, "" if found.outcome == "completed" else found.in_words(3)
+
+        key = (model.system.digest, *model.system.values.items(), *model.start.items(), until)
+        orbit, note = self.cached(key, solve)
+        if note and len(self.notes) < 2:
+            self.note(note)
+        return orbit

@@ -1,0 +1,1 @@
+"""A panel in pixels: marks, axes, labels and style."""

@@ -1,0 +1,292 @@
+"""One panel, as marks in pixels. A renderer draws them in order and decides nothing.
+
+A mark is a path (stroked or filled), a dot or a text.
+"""
+
+import copy
+import math
+from array import array
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
+from typing import Any, NamedTuple
+
+from popdyn.numerics.codegen.kernels import Kernel, Numbers, packed
+from popdyn.scenes.drawing import geometry, labels, plotting, strokes
+from popdyn.scenes.drawing.axes import Axis
+from popdyn.scenes.drawing.frames import draw_frame, inner_box
+from popdyn.scenes.drawing.geometry import Line, Point
+from popdyn.scenes.drawing.style import (
+    AREAS,
+    DOTS,
+    FONT_SIZE,
+    HEIGHT,
+    LINES,
+    TEXTS,
+    WIDTH,
+    text_width,
+)
+
+Mark = dict[str, Any]
+Pairs = Iterable[Sequence[float]]
+
+
+class Curve(NamedTuple):
+    """Points as two columns, which is quicker than pairs when there are many."""
+
+    xs: Numbers
+    ys: Numbers
+
+
+class _Label(NamedTuple):
+    text: str
+    color: str
+    anchors: Numbers
+    gap: float
+
+
+def _joined(curves: Iterable[Pairs]) -> Curve:
+    points: list[Sequence[float]] = []
+    for curve in curves:
+        points += (*curve, (math.nan, math.nan))
+    xs, ys, *_ = zip(*points, strict=False) if points else ((), ())
+    return Curve(xs, ys)
+
+
+def _rounded(at: Point) -> Point:
+    return round(10 * at[0]) / 10, round(10 * at[1]) / 10
+
+
+class Scene:
+    """Methods take values on the axes, but for `path`, `spot` and `write`, which take pixels."""
+
+    def __init__(self, across: Axis, up: Axis, *, title: str = "", framed: bool = True) -> None:
+        self.box = inner_box(up, bool(title)) if framed else (0.0, 0.0, 1.0 * WIDTH, 1.0 * HEIGHT)
+        self.across = across._replace(first=self.box[0], last=self.box[2])
+        self.up = up._replace(first=self.box[3], last=self.box[1])
+        # What a tap does: "start" launches an orbit, "set" sets the axes' parameters, "turn" none.
+        self.tap = ""
+        # Whether playback uncovers the picture from left to right.
+        self.unfolds = False
+        self._clear()
+        if title:
+            self.write(((self.box[0] + self.box[2]) / 2, 10), title)
+        if framed:
+            self.include(_frame(self.across, self.up))
+
+    def _clear(self) -> None:
+        self.tracks: list[Mark] = []
+        self.handles: list[Mark] = []
+        self._layers: list[list[Mark]] = [[] for _ in range(TEXTS + 1)]
+        self._labels: list[_Label] = []
+        # What labels keep clear of: lines, and rectangles.
+        self._obstacles = array("d")
+        self._taken: list[float] = []
+
+    def blank(self) -> "Scene":
+        """An empty scene on the same axes, for `include`."""
+        part = copy.copy(self)
+        part._clear()
+        return part
+
+    def include(self, part: "Scene") -> None:
+        for layer, marks in zip(self._layers, part._layers, strict=True):
+            layer += marks
+        self.tracks += part.tracks
+        self.handles += part.handles
+        self._labels += part._labels
+        self._obstacles += part._obstacles
+        self._taken += part._taken
+
+    def pixels(self, points: Pairs) -> Line:
+        across, up = self.across.pixel, self.up.pixel
+        return [(across(p[0]), up(p[1])) for p in points]
+
+    def plotted(self, kernel: Kernel, *columns: Numbers) -> Numbers:
+        """What one of the `plotting` kernels makes of some values."""
+        axes = ([a.low, a.high, a.first, a.last, a.log] for a in (self.across, self.up))
+        return kernel(*columns, *axes, self.box) if columns[0] else []
+
+    def visible(self, curves: Curve | Iterable[Pairs]) -> Numbers:
+        """The parts of some curves that are inside the panel, as `strokes`."""
+        curve = curves if isinstance(curves, Curve) else _joined(curves)
+        return self.plotted(plotting.lines, *curve)
+
+    def stroke(self, lines: Numbers, color: str, layer: int = LINES, **look: Any) -> None:
+        """Lines that are packed as `strokes`. `look` may hold `width`, `dashed`, `opacity` and
+        `fill`.
+        """
+        if lines:
+            mark = {"type": "path", "paths": strokes.encode(lines), "color": color, **look}
+            self._layers[layer].append(mark)
+
+    def path(self, lines: Iterable[Line], color: str, layer: int = LINES, **look: Any) -> None:
+        self.stroke(strokes.pack(lines), color, layer, **look)
+
+    def take(self, at: Point, half_width: float, half_height: float) -> None:
+        """Keep labels off a rectangle."""
+        self._taken += (*at, half_width, half_height)
+
+    def spot(
+        self, at: Point, color: str, radius: float, fill: str = "full", layer: int = DOTS
+    ) -> None:
+        """`fill` is "full", "open" or "half"."""
+        x, y = _rounded(at)
+        mark = {"type": "dot", "x": x, "y": y, "r": radius, "color": color, "open": fill != "full"}
+        self._layers[layer].append(mark)
+        if fill == "half":
+            turns = [math.pi * (0.5 + i / 8) for i in range(9)]
+            self.path(
+                [[(x + radius * math.cos(a), y + radius * math.sin(a)) for a in turns]],
+                color,
+                layer,
+                fill=True,
+            )
+        self.take(at, radius, radius)
+
+    def write(self, at: Point, text: str, color: str = "ink", **look: Any) -> None:
+        """Text centered at a pixel. `look` may hold `size`, `align`, `upright` and `halo`."""
+        x, y = _rounded(at)
+        if text:
+            self._layers[TEXTS].append(
+                {
+                    "type": "text",
+                    "x": x,
+                    "y": y,
+                    "text": text,
+                    "color": color,
+                    "size": FONT_SIZE,
+                    **look,
+                }
+            )
+
+    def label(self, text: str, color: str, anchors: list[Point], gap: float = 6) -> None:
+        """Text beside one of some pixels, placed once everything else is drawn."""
+        self._label(text, color, list(chain.from_iterable(anchors)), gap)
+
+    def label_line(self, text: str, color: str, lines: Numbers, margin: float = -1) -> None:
+        """Label the longest of some `strokes` that comes more than `margin` inside the frame."""
+        left, top, right, bottom = self.box
+        if text:
+            inner = left + margin, top + margin, right - margin, bottom - margin
+            self._label(text, color, labels.anchors(lines, inner), 6)
+
+    def _label(self, text: str, color: str, anchors: Numbers, gap: float) -> None:
+        if text and anchors:
+            self._labels.append(_Label(text, "muted" if color == "faint" else color, anchors, gap))
+
+    def lines(
+        self,
+        curves: Curve | Iterable[Pairs],
+        color: str,
+        *,
+        label: str = "",
+        arrows: int = 0,
+        layer: int = LINES,
+        **look: Any,
+    ) -> Numbers:
+        """Curves, with up to `arrows` arrowheads on each. Returns what shows, as `strokes`."""
+        shown, look = self.visible(curves), {"width": 2} | look
+        if look.get("opacity") != 0:
+            self.stroke(shown, color, layer, **look)
+        if shown and arrows:
+            self.stroke(
+                labels.arrowheads(shown, arrows, 3.2 + 0.6 * look["width"]), color, fill=True
+            )
+        self._obstacles += packed(shown)
+        self.label_line(label, color, shown)
+        return shown
+
+    def area(
+        self, rings: Iterable[Line], color: str, *, label: str = "", opacity: float = 0.15
+    ) -> None:
+        """A region given in pixels."""
+        clipped = (geometry.clip_polygon(ring, self.box) for ring in rings)
+        shown = strokes.pack(ring for ring in clipped if len(ring) > 2)
+        self.stroke(shown, color, AREAS, fill=True, opacity=opacity)
+        if shown and label:
+            self._label(label, color, labels.interior_point(shown), 0)
+
+    def sheet(self, triangles: Iterable[Line], color: str) -> None:
+        """A see-through surface, given in pixels and filled as one outline to hide its seams."""
+        border: dict[tuple[Point, Point], int] = {}
+        for a, b, c in (t for t in triangles if not math.isnan(sum(x for x, _ in t))):
+            if (b[0] - a[0]) * (c[1] - a[1]) < (b[1] - a[1]) * (c[0] - a[0]):
+                a, b = b, a
+            for edge in ((a, b), (b, c), (c, a)):
+                if border.get(edge[::-1]):
+                    border[edge[::-1]] -= 1
+                else:
+                    border[edge] = border.get(edge, 0) + 1
+        edges = [edge for edge, count in border.items() for _ in range(count)]
+        self.path(geometry.loops(edges), color, AREAS, fill=True, opacity=0.16)
+
+    def dot(
+        self,
+        point: Sequence[float],
+        color: str = "ink",
+        *,
+        fill: str = "full",
+        radius: float = 5,
+        label: str = "",
+        beneath: bool = False,
+    ) -> None:
+        """With `beneath`, other dots cover this one."""
+        (at,) = self.pixels([point])
+        if geometry.inside(at, self.box):
+            self.spot(at, color, radius, fill, LINES if beneath else DOTS)
+            self.label(label, color, [at], radius + 4)
+
+    def specks(self, points: Pairs, color: str, size: float = 1.6) -> None:
+        """Many small dots, as one mark."""
+        spots = {
+            (round(2 * x) / 2, round(2 * y) / 2)
+            for x, y in self.pixels(points)
+            if geometry.inside((x, y), self.box)
+        }
+        lines = strokes.pack([(x, y), (x + 0.1, y)] for x, y in sorted(spots))
+        self.stroke(lines, color, width=size)
+        if len(spots) < 2000:
+            self._obstacles += packed(lines)
+
+    def handle(self, point: Sequence[float], color: str, name: str, **target: Any) -> None:
+        """Something to drag. One that is outside the panel waits at its edge."""
+        (x, y), (left, top, right, bottom) = self.pixels([point])[0], self.box
+        if not math.isnan(x + y):
+            x, y = _rounded((min(max(x, left), right), min(max(y, top), bottom)))
+            self.handles.append({"x": x, "y": y, "color": color, "name": name, "target": target})
+            self.take((x, y), 8, 8)
+
+    def track(self, points: Curve, color: str) -> None:
+        """The places, at even steps of time, of a dot that moves during playback."""
+        self.tracks.append({"points": list(self.plotted(plotting.places, *points)), "color": color})
+
+    def _write_labels(self) -> None:
+        """Those with the fewest places to go are placed first."""
+        waiting, self._labels = sorted(self._labels, key=lambda label: len(label.anchors)), []
+        wanted: list[float] = []
+        for text, _, anchors, gap in waiting:
+            wanted += (2 + len(anchors), text_width(text) / 2, gap, *anchors)
+        at = labels.placed(wanted, FONT_SIZE / 2, self._obstacles, self._taken, self.box)
+        for i, label in enumerate(waiting):
+            self.write((at[2 * i], at[2 * i + 1]), label.text, label.color, halo=True)
+
+    def finish(self) -> dict[str, Any]:
+        if self._labels:
+            self._write_labels()
+        return {
+            "marks": [mark for layer in self._layers for mark in layer],
+            "tracks": self.tracks,
+            "handles": self.handles,
+            "tap": self.tap,
+            "unfolds": self.unfolds,
+            "box": self.box,
+            "timed": self.across.name == "t",
+            "axes": [self.across, self.up],
+        }
+
+
+@lru_cache(maxsize=32)
+def _frame(across: Axis, up: Axis) -> Scene:
+    draw_frame(part := Scene(across, up, framed=False), across, up)
+    return part

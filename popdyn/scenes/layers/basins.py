@@ -1,0 +1,106 @@
+"""Basins of attraction, tinted on a phase plane."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.outcomes import OutcomeGrid
+from popdyn.numerics.analysis.plane.basins import basin_trials
+from popdyn.numerics.analysis.plane.fates import fates, name_of
+from popdyn.numerics.maths.contours import Range
+from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.drawing import geometry, labels, strokes
+from popdyn.scenes.drawing.geometry import Line
+from popdyn.scenes.drawing.scene import Pairs, Scene
+from popdyn.scenes.drawing.style import color_of, series_color
+from popdyn.scenes.layers.conventions import short_name
+from popdyn.scenes.layers.overlays import cell_rings
+
+
+def as_data(trials: Iterator[OutcomeGrid | None]) -> Iterator[Any]:
+    """For `DrawingContext.gradually`: the labels, and the grid as rows of one character a cell."""
+    for found in trials:
+        yield found and [
+            found.labels,
+            ["".join(chr(48 + cell) for cell in row) for row in found.cells],
+        ]
+
+
+def regions(scene: Scene, data: Sequence[Any]) -> Iterator[tuple[str, list[Line]]]:
+    for names, rows in data:
+        for i, label in enumerate(names):
+            yield label, cell_rings(scene, [[cell == chr(48 + i) for cell in row] for row in rows])
+
+
+def _pieces(scene: Scene, dividers: Sequence[Pairs]) -> list[Line] | None:
+    """The panel cut along lines that cross it; None if one of them ends inside."""
+    left, top, right, bottom = scene.box
+    pieces = [[(left, top), (right, top), (right, bottom), (left, bottom)]]
+    for divider in dividers:
+        for chord in strokes.unpack(scene.visible([divider])):
+            middle = next(geometry.stations(chord, geometry.length(chord) / 2, 1e9), (chord[0],))[0]
+            if not geometry.inside(middle, scene.box, -0.3):
+                continue
+            host = next((piece for piece in pieces if geometry.contains(piece, middle)), None)
+            halves = host and geometry.cut(host, chord)
+            if not halves:
+                return None
+            pieces = [piece for piece in pieces if piece is not host] + halves
+    return pieces
+
+
+def shade_basins(
+    scene: Scene,
+    context: DrawingContext,
+    model: Model,
+    spans: Sequence[Range],
+    dividers: Sequence[Pairs],
+) -> None:
+    """`dividers` are the saddles' stable manifolds."""
+    points = context.analysis(model)
+    goals = [point for point in points if point.stable]
+    looks = {}
+    for i, goal in enumerate(goals):
+        alone = goal.present[0] if len(goal.present) == 1 else None
+        rivals = sum(other.present == goal.present for other in goals) > 1
+        words = (
+            f"only {short_name(model, alone)} left"
+            if alone
+            else "both persist"
+            if goal.present
+            else "both die out"
+        )
+        color = (
+            color_of(model, alone)
+            if alone and not rivals
+            else series_color(2 + i * rivals + (not goal.present))
+        )
+        looks[name_of(goal)] = (
+            color,
+            f"to {name_of(goal)}" if rivals or not goal.feasible else words,
+        )
+    # A repelling cycle can bound a basin too, and it can surround only an interior spiral or node.
+    simple = not any(goal.kind == "stable spiral" for goal in goals) and all(
+        p.isolated for p in points
+    )
+    pieces = _pieces(scene, dividers) if simple and not model.system.equations.stops else None
+    if pieces is None:
+        trials = context.incrementally(
+            key_of(model, "basins", spans), lambda: as_data(basin_trials(model, spans, 3))
+        )
+        found = list(regions(scene, trials))
+    else:
+        widths = [high - low for low, high in spans]
+        by_fate: dict[str, list[Line]] = {}
+        for piece in pieces:
+            if middle := labels.interior_point(strokes.pack([piece])):
+                start = [scene.across.value(middle[0]), scene.up.value(middle[1])]
+                by_fate.setdefault(next(fates(model, [start], goals, widths)), []).append(piece)
+        found = list(by_fate.items())
+    for outcome, rings in found:
+        color, label = looks.get(
+            outcome, ("gold" if outcome == "keeps moving" else "muted", outcome)
+        )
+        if outcome.endswith(" reaches 0"):
+            color = color_of(model, next(n for n in model.variables if n != outcome.split()[0]))
+        scene.area(rings, color, label=label)

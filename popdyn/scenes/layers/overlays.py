@@ -1,0 +1,136 @@
+"""Drawing what a lesson adds to a view."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from popdyn.model.model import Model
+from popdyn.numerics.codegen.grids import table
+from popdyn.numerics.maths.contours import zero_curves
+from popdyn.scenes.context import DrawingContext
+from popdyn.scenes.drawing import geometry, strokes
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.formulas import Quantity, expression, formula, number, values_of
+from popdyn.scenes.layers.sampling import graph
+from popdyn.scenes.view import View, unpack
+
+Overlay = Mapping[str, Any]
+
+_SHADE_CELLS = 90
+
+
+def compared(view: View, context: DrawingContext) -> Iterator[tuple[Model, Overlay]]:
+    """The models to draw beside the view's own, with the reader's values and start."""
+    start = context.started(context.model(view._model)).start
+    for overlay in view._overlays:
+        if overlay["kind"] == "compare":
+            other = context.model(unpack(overlay["model"])).set(overlay["pinned"])
+            yield (
+                context.started(other, {n: start[n] + gap for n, gap in overlay["shift"].items()}),
+                overlay,
+            )
+
+
+def cell_rings(scene: Scene, cells: Sequence[Sequence[int]]) -> list[geometry.Line]:
+    """The outlines, in pixels, of the true cells of a grid that fills the panel."""
+    left, top, right, bottom = scene.box
+    wide, tall = (right - left) / len(cells[0]), (bottom - top) / len(cells)
+    return [
+        [(left + x * wide, bottom - y * tall) for x, y in ring] for ring in geometry.outlines(cells)
+    ]
+
+
+def _curve(scene: Scene, model: Model, text: str) -> list[geometry.Line]:
+    across, up = scene.across, scene.up
+    if "=" not in text:
+        return [graph(formula(model, text, [across.name]), across, up.high - up.low)]
+    names = [across.name, up.name]
+    values = {name: x for name, x in values_of(model).items() if name not in names}
+    spans = (across.low, across.high), (up.low, up.high)
+    return zero_curves(expression(model, text, names), names, values, *spans)
+
+
+def _positive(scene: Scene, model: Model, text: str) -> list[geometry.Line]:
+    names = [scene.across.name, scene.up.name]
+    xs, ys = (
+        [axis.at_share((i + 0.5) / _SHADE_CELLS) for i in range(_SHADE_CELLS)]
+        for axis in (scene.across, scene.up)
+    )
+    rows = table(expression(model, text, names), names, values_of(model), xs, ys)
+    return cell_rings(scene, [bytes(map((0.0).__lt__, row)) for row in rows])
+
+
+def _draw(scene: Scene, model: Model, overlay: Overlay) -> None:
+    def place(point: Sequence[Quantity | None]) -> list[float]:
+        return [math.nan if c is None else number(model, c) for c in point]
+
+    color, label = overlay["color"], overlay["label"]
+    fill = "full" if overlay.get("filled") else "open"
+    points = [place(point) for point in overlay.get("points", [])]
+    match overlay["kind"]:
+        case "curve":
+            curves = _curve(scene, model, overlay["formula"])
+            scene.lines(
+                curves,
+                color,
+                label=label,
+                dashed=overlay["dashed"],
+                width=1.5 if overlay["dashed"] else 2,
+            )
+        case "point":
+            # A point to drag is often an equilibrium, whose own marker tells its stability.
+            spot, drag = place(overlay["at"]), overlay["drag"]
+            scene.dot(spot, color, fill=fill, radius=4, label=label, beneath=bool(drag))
+            if drag:
+                name = label or " and ".join(drag)
+                scene.handle(spot, color, name, at=overlay["at"], parameters=drag)
+        case "text":
+            shown = [
+                p for p in scene.pixels([place(overlay["at"])]) if geometry.inside(p, scene.box)
+            ]
+            scene.label(label, color, shown, 0)
+        case "line":
+            parts = scene.lines([points], color, label=label, dashed=overlay["dashed"], width=1.6)
+            if overlay["arrow"] and parts:
+                for at, (dx, dy) in geometry.stations(strokes.unpack(parts)[-1][::-1], 3, 1e9):
+                    scene.path([geometry.arrowhead(at, (-dx, -dy), 4.5)], color, fill=True)
+        case "dots":
+            shown = [p for p in scene.pixels(points) if geometry.inside(p, scene.box)]
+            if len(shown) > 300:
+                scene.specks(points, color, 2.5)
+                scene.label_line(label, color, strokes.pack([shown]))
+            else:
+                for at in shown:
+                    scene.spot(at, color, 3.2, fill)
+                scene.label(label, color, shown[::-1][:12], 8)
+        case "shade" if isinstance(overlay["region"], str):
+            scene.area(_positive(scene, model, overlay["region"]), color, label=label)
+        case "shade":
+            corners = scene.pixels(place(point) for point in overlay["region"])
+            if not any(math.isnan(x + y) for x, y in corners):
+                scene.area([corners], color, label=label)
+
+
+def _names_used(scene: Scene, model: Model, overlay: Overlay) -> list[str]:
+    region = overlay.get("region", [])
+    points = [*overlay.get("points", []), overlay.get("at", [])]
+    texts = [overlay["formula"]] if "formula" in overlay else []
+    if isinstance(region, str):
+        texts.append(region)
+    else:
+        points += region
+    exprs = [expression(model, text, [scene.across.name, scene.up.name]) for text in texts]
+    exprs += [expression(model, x) for point in points for x in point if isinstance(x, str)]
+    return list({name for expr in exprs for name in expr.names})
+
+
+def draw_overlays(scene: Scene, view: View, context: DrawingContext) -> None:
+    """Each is drawn again only when a value that it uses has changed."""
+    model = context.started(context.model(view._model))
+    values = values_of(model)
+    flat = [overlay for overlay in view._overlays if overlay["kind"] not in ("mark", "compare")]
+    used = context.cached(view, lambda: [_names_used(scene, model, overlay) for overlay in flat])
+    for i, (overlay, names) in enumerate(zip(flat, used, strict=True)):
+        draw = partial(_draw, model=model, overlay=overlay)
+        context.reuse(scene, (view, i), list(map(values.get, names)), draw)

@@ -1,0 +1,86 @@
+"""Functions and orbits as points close enough together to draw."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from operator import sub
+
+from popdyn.model.expressions.tree import TIME, UNDEFINED, walk
+from popdyn.numerics.analysis.window import round_up
+from popdyn.numerics.codegen.kernels import Numbers
+from popdyn.numerics.dynamics.orbit import Columns, Orbit
+from popdyn.numerics.maths.scan import edge
+from popdyn.scenes.context import FRAMES
+from popdyn.scenes.drawing.axes import Axis
+from popdyn.scenes.drawing.geometry import Line
+from popdyn.scenes.formulas import expression, formula, values_of
+
+
+@lru_cache(maxsize=16)
+def _abscissas(across: Axis) -> list[float]:
+    return [across.at_share(i / 200) for i in range(201)]
+
+
+def graph(f: Callable[[float], float], across: Axis, height: float = math.inf) -> Line:
+    """Points of y = f(x), broken where it jumps by more than `height`, as at a pole."""
+    xs = _abscissas(across)
+    ys = list(map(f, xs))
+    if math.isfinite(sum(ys)) and max(map(abs, map(sub, ys, ys[1:]))) <= height:
+        return list(zip(xs, ys, strict=True))
+    points: Line = []
+    for x, y in zip(xs, ys, strict=True):
+        if points and math.isnan(y) != math.isnan(points[-1][1]):
+            end = edge(f, points[-1][0], x) if math.isnan(y) else edge(f, x, points[-1][0])
+            points.append((end, f(end)))
+        if points and abs(y - points[-1][1]) > height:
+            middle = f((x + points[-1][0]) / 2)
+            if not min(y, points[-1][1]) <= middle <= max(y, points[-1][1]):
+                points.append((math.nan, math.nan))
+        points.append((x, y))
+    return points
+
+
+def moments(orbit: Orbit, until: float, since: float = 0.0, count: int = FRAMES) -> Columns:
+    """The time and each variable at even steps, for playback."""
+    step, end = (until - since) / count, orbit.end
+    return orbit.columns([t if (t := since + step * i) < end else end for i in range(count + 1)])
+
+
+def _or_nan(f: Callable[[float], float], t: float) -> float:
+    try:
+        return f(t)
+    except UNDEFINED:
+        return math.nan
+
+
+def column(orbit: Orbit, columns: Columns, quantity: str) -> Numbers:
+    """A variable, or an expression, from columns of the time and the state."""
+    model = orbit.model
+    names = (TIME, *model.variables)
+    if quantity in names:
+        return columns[names.index(quantity)]
+    expr = expression(model, quantity, names)
+    if any(part.op == "ln" for part in walk(expr)):  # it may outlast the range of a float
+        f = orbit.function_of_time(expr, values_of(model))
+        return [_or_nan(f, t) for t in columns[0]]
+    return list(map(formula(model, quantity, names), *columns))
+
+
+def fitted_range(values: Sequence[float], log: bool = False) -> tuple[float, float]:
+    """Round ends that hold the values and zero; or whole decades, at most 12."""
+    seen = [x for x in values if abs(x) < 1e290 and (x > 0 or not log)] or [1.0]
+    if log:
+        top = math.floor(math.log10(max(max(seen), 1e-280))) + 1
+        return 10.0 ** max(top - 12, math.floor(math.log10(min(seen)))), 10.0**top
+    low, high = min(0.0, *seen), max(0.0, *seen)
+    if high - low < 1e-290:
+        return 0.0, 1.0
+    margin = 0.06 * (high - low)
+    return -round_up(margin - low) if low < -1e-9 * high else 0.0, round_up(high + margin)
+
+
+def snug_range(values: Sequence[float]) -> tuple[float, float]:
+    """Ends a little beyond the values, which need not hold zero."""
+    low, high = min(values, default=0.0), max(values, default=1.0)
+    margin = 0.08 * (high - low) + 0.01 * abs(high) or 1.0
+    return max(low - margin, 0.0) if low >= 0 else low - margin, high + margin

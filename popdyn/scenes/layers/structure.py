@@ -1,0 +1,115 @@
+"""The layers of a phase plane that are found from its equilibria."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from popdyn.model.expressions.printing import readable
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.cycles.cycle import find_periodic_orbit
+from popdyn.numerics.analysis.equilibria.analyze import Equilibrium
+from popdyn.numerics.analysis.plane.geometry import saddle_orbits
+from popdyn.numerics.dynamics.capabilities import EQUILIBRIA, flow_of
+from popdyn.numerics.dynamics.ode.integrate import integrate
+from popdyn.numerics.dynamics.per_capita import per_capita
+from popdyn.numerics.dynamics.protocol import Options
+from popdyn.numerics.dynamics.solution import Solution
+from popdyn.numerics.maths.contours import Range
+from popdyn.numerics.maths.eigen import eigenvector
+from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.drawing.style import DOTS
+from popdyn.scenes.layers.basins import shade_basins
+from popdyn.scenes.layers.orbits import in_order
+
+
+def _cycles(model: Model, points: Sequence[Equilibrium], spans: Sequence[Range]) -> Iterator[Any]:
+    """Each cycle lies around an equilibrium: seek it from just beside one, and from the start."""
+    periods: list[float] = []
+    turning = [
+        p
+        for p in points
+        if p.kind.endswith(("spiral", "node")) and (p.kind.endswith("spiral") or not p.stable)
+    ]
+    seeds = [
+        ([x + 0.01 * (b - a) for x, (a, b) in zip(p._rows(), spans, strict=True)], p.stable)
+        for p in turning
+        if all(p._rows()) or not any(per_capita(model))
+    ]
+    for state, backward in [*seeds, (model.system.require_start(), False)] if seeds else []:
+        yield None
+        found = find_periodic_orbit(flow_of(model, state, backward), watches=2)
+        if (
+            found
+            and abs(found.multipliers[0]) < 1 - 1e-6
+            and not any(math.isclose(found.period, p, rel_tol=1e-6) for p in periods)
+        ):
+            periods.append(found.period)
+            flow = flow_of(model, found.flow.state(found.y), backward)
+            orbit = Solution(integrate(flow, found.period, Options(1e-8)))
+            yield [backward, [[float(f"{x:.5g}") for x in row] for row in orbit._rows()]]
+
+
+def draw_structure(
+    scene: Scene,
+    context: DrawingContext,
+    model: Model,
+    options: Mapping[str, Any],
+    order: list[int],
+) -> None:
+    layers = options["layers"]
+    spans = [tuple(span) for span in options["window"].values()]
+    turned = partial(in_order, order=order)
+    points = [
+        p
+        for p in context.analysis(model)
+        if all(a <= x <= b for x, (a, b) in zip(p._rows(), spans, strict=True))
+    ]
+    dividers = []
+    for saddle in (
+        p for p in points if p.kind == "saddle" and {"separatrices", "basins"} & set(layers)
+    ):
+        out, back, arriving, other = (turned(s.points) for s in saddle_orbits(model, saddle, spans))
+        dividers.append([*arriving[::-1], *other])
+        if "separatrices" in layers:
+            scene.lines(
+                [c[::-1] for c in (arriving, other) if all(map(any, zip(*c, strict=True)))],
+                "purple",
+                arrows=1,
+                width=1.8,
+                dashed=True,
+                label="separatrix" * all(saddle._rows()),
+            )
+            scene.lines([out, back], "muted", arrows=1, width=1.2)
+    if "basins" in layers and order == [0, 1]:
+        shade_basins(scene, context, model, spans, dividers)
+    if "cycles" in layers:
+        started = context.started(model)
+        for repels, curve in context.incrementally(
+            key_of(started, "cycles", start=True), lambda: _cycles(started, points, spans)
+        ):
+            scene.lines(
+                [turned(curve)],
+                "purple",
+                width=2.6,
+                layer=DOTS,
+                dashed=repels,
+                label="repelling cycle" if repels else "limit cycle",
+            )
+    for point in points if "eigenvectors" in layers else []:
+        for value in dict.fromkeys(v for v in point.eigenvalues if not v.imag):
+            direction = [x.real for x in eigenvector(point.jacobian, value)]
+            stable = EQUILIBRIA.of(model).growth(value) < 0
+            reach = 2 / max(abs(d) / (b - a) for d, (a, b) in zip(direction, spans, strict=True))
+            ends = [
+                [x + side * d for x, d in zip(point._rows(), direction, strict=True)]
+                for side in (-reach, reach)
+            ]
+            scene.lines(
+                [turned(ends)],
+                "green" if stable else "purple",
+                width=1.8,
+                dashed=not stable,
+                label=f"λ = {readable(value.real)}",
+            )

@@ -1,0 +1,37 @@
+"""The axes of a view against time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from popdyn.model.expressions.names import plain_symbol
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.model import Model
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.layers.conventions import axis_of
+from popdyn.scenes.layers.sampling import fitted_range
+
+
+def time_axes(model: Model, options: Mapping[str, Any], values: Sequence[float]) -> Scene:
+    shown = list(options["show"].items())
+    label = options["y_label"] or (
+        model.system.label(shown[0][1]) if shown[0][1] in model.system.names else shown[0][0]
+    )
+    if len(shown) > 1 and not options["y_label"]:
+        units = {model.system.about(quantity).unit for _, quantity in shown}
+        words = " and ".join(name for name, _ in shown)
+        letters = (
+            ", ".join(plain_symbol(q) for _, q in shown)
+            if len(shown) < 6 and all(q in model.system.names for _, q in shown)
+            else "value"
+        )
+        label = words if len(shown) == 2 and len(words) < 32 else letters
+        label += f" ({units.pop()})" if len(units) == 1 and "" not in units else ""
+    name = shown[0][1] if len(shown) == 1 and shown[0][1] in model.variables else "#"
+    vertical = axis_of(
+        model, name, options["y_range"] or fitted_range(values, options["log"]), options["log"]
+    )
+    return Scene(
+        axis_of(model, TIME, options["span"])._replace(origin=options.get("origin", 0.0)),
+        vertical._replace(label=label),
+        title=options.get("title", ""),
+    )

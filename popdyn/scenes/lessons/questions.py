@@ -1,0 +1,88 @@
+"""Questions that a lesson asks, with the answers that they expect."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from popdyn.model.checks import finite, positive
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.printing import exact_number, to_text
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.model import Model
+from popdyn.scenes.formulas import expression, number, values_of
+from popdyn.scenes.lessons.answers import check
+
+
+@dataclass(frozen=True)
+class Question:
+    label: str
+    unit: str
+    spec: dict[str, Any]
+
+
+def _for_a_number(answer: Any, tolerance: float | None) -> dict[str, Any]:
+    value = finite(answer, "The answer")
+    if tolerance is None:
+        short = float(f"{value:.3g}")
+        exact = math.isclose(value, short, rel_tol=1e-7)
+        tolerance = 0.01 if not exact else 0.001 if short.is_integer() else 0.005
+    return {"expected": exact_number(value), "tolerance": positive(tolerance, "The tolerance")}
+
+
+def ask(
+    label: str,
+    answer: Any,
+    *,
+    model: Model | None = None,
+    unit: str = "",
+    tolerance: float | None = None,
+    names: Mapping[str, float] | None = None,
+) -> Question:
+    """A box in which the reader's answer is checked.
+
+    Args:
+        label: What to give, in Markdown.
+        answer: A number; a formula from `derive`, `algebra` and their like; or model text.
+            Any equivalent formula is accepted.
+        model: The model whose names an answer in model text uses.
+        unit: Shown after the box.
+        tolerance: For a number, the relative error allowed. By default it is 0.01. An answer that
+            is exact in three figures gets 0.005, or 0.001 if it is a whole number such as 800.
+        names: Further names that a formula may use, each with a typical value.
+    """
+    spec: dict[str, Any] = {"percent": unit.strip() in ("%", "percent"), "unit": unit.strip()}
+    if hasattr(answer, "sympy"):
+        model = answer._names.model
+        names = {
+            x.name: 1.0 for x in answer.sympy.free_symbols if x.name not in values_of(model)
+        } | dict(names or {})
+        answer = to_text(answer._names.to_tree(answer.sympy))
+    if not isinstance(answer, str):
+        return Question(label, unit, spec | {"names": {}} | _for_a_number(answer, tolerance))
+    if model is None:
+        raise PopdynError("An answer in model text needs model=, to say what its names are.")
+    expected = expression(model, answer, list(names or {}))
+    sizes = (
+        dict.fromkeys(model.system.parameter_names, 1.0)
+        | values_of(model)
+        | {TIME: 1.0}
+        | dict(names or {})
+    )
+    offered = [
+        n
+        for n in sizes
+        if n in expected.names or n in model.system.parameter_names or n in model.variables
+    ]
+    spec |= {
+        "expected": to_text(expected),
+        "names": {n: sizes[n] or 1.0 for n in offered},
+        "tolerance": 1e-7,
+    }
+    if not expected.names:
+        spec |= _for_a_number(number(model, answer), tolerance)
+    if not check(spec, spec["expected"])["right"]:
+        raise PopdynError(
+            f"The answer {answer} has no value near the model's numbers, so it cannot be checked."
+        )
+    return Question(label, unit, spec)

@@ -1,0 +1,78 @@
+"""From views to finished scenes."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from popdyn.scenes.context import DrawingContext
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.layers.overlays import draw_overlays
+from popdyn.scenes.view import View
+
+
+@cache
+def _drawer(kind: str) -> Callable[[View, DrawingContext], Scene]:
+    """The function that draws a kind of view. Its module is loaded only now, to spare a browser."""
+    found: Callable[[View, DrawingContext], Scene]
+    match kind:
+        case "bifurcation_plot":
+            from popdyn.scenes.views.bifurcation_plot import draw_bifurcation_plot as found
+        case "chart":
+            from popdyn.scenes.views.chart import draw_chart as found
+        case "disc_counts":
+            from popdyn.scenes.views.disc_experiment import draw_disc_counts as found
+        case "disc_table":
+            from popdyn.scenes.views.disc_experiment import draw_disc_table as found
+        case "eigenvalue_plot":
+            from popdyn.scenes.views.eigenvalue_plot import draw_eigenvalue_plot as found
+        case "ensemble_plot":
+            from popdyn.scenes.views.ensemble_plot import draw_ensemble_plot as found
+        case "lyapunov_plot":
+            from popdyn.scenes.views.lyapunov_plot import draw_lyapunov_plot as found
+        case "orbit_diagram_plot":
+            from popdyn.scenes.views.orbit_diagram_plot import draw_orbit_diagram_plot as found
+        case "phase_line":
+            from popdyn.scenes.views.phase_line import draw_phase_line as found
+        case "phase_plane":
+            from popdyn.scenes.views.phase_plane import draw_phase_plane as found
+        case "phase_space":
+            from popdyn.scenes.views.phase_space import draw_phase_space as found
+        case "plot":
+            from popdyn.scenes.views.plot import draw_plot as found
+        case "regime_map_plot":
+            from popdyn.scenes.views.regime_map_plot import draw_regime_map_plot as found
+        case "return_map_plot":
+            from popdyn.scenes.views.return_map_plot import draw_return_map_plot as found
+        case "section_plot":
+            from popdyn.scenes.views.section_plot import draw_section_plot as found
+        case "time_series":
+            from popdyn.scenes.views.time_series import draw_time_series as found
+        case "trace_determinant_plot":
+            from popdyn.scenes.views.trace_determinant_plot import (
+                draw_trace_determinant_plot as found,
+            )
+        case _:
+            raise KeyError(kind)
+    return found
+
+
+def draw(view: View, context: DrawingContext) -> dict[str, Any]:
+    """A view's finished scene, with what the lesson has added to it."""
+    scene = _drawer(view._kind)(view, context)
+    if view._overlays:
+        draw_overlays(scene, view, context)
+    return scene.finish()
+
+
+def own_starts(views: Sequence[View]) -> list[dict[str, float]]:
+    return next((view._options["starts"] for view in views if view._options.get("starts")), [{}])
+
+
+def figure_scenes(views: Sequence[View]) -> list[dict[str, Any]]:
+    """The scenes of a figure, in which each view has its own values and starts."""
+    context = DrawingContext()
+    scenes = []
+    for view in views:
+        context.starts = own_starts([view])
+        scenes.append(draw(view, context))
+    return scenes

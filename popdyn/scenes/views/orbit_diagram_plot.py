@@ -1,0 +1,63 @@
+"""The orbit diagram."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.chaos.sections import maxima_by_value
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
+from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.drawing.style import color_of
+from popdyn.scenes.layers.conventions import Span, axis_of
+from popdyn.scenes.layers.parameter_axis import cursor, subject
+from popdyn.scenes.layers.sampling import snug_range
+from popdyn.scenes.view import View, make_view
+
+
+def orbit_diagram_plot(
+    model: Model,
+    vary: str,
+    span: Span | None,
+    show: str,
+    until: float,
+    *,
+    count: int = 120,
+    y_range: Span | None = None,
+    ax: Any = None,
+) -> View:
+    """The result of `orbit_diagram`. In a widget, a tap on it sets the parameter."""
+    VECTOR_FIELD.of(model, "An orbit diagram")
+    return make_view(
+        "orbit_diagram_plot",
+        model,
+        ax,
+        until=until,
+        count=count,
+        y_range=y_range,
+        **subject(model, vary, span, show),
+    )
+
+
+def draw_orbit_diagram_plot(view: View, context: DrawingContext) -> Scene:
+    model, options = context.model(view._model), view._options
+    vary, show = options["vary"], options["show"]
+    plan = (vary, options["span"], show, options["until"], options["count"])
+
+    def columns() -> Iterator[Any]:
+        for rows in maxima_by_value(context.started(model, {}), *plan):
+            yield [rows[0][0], sorted({float(f"{y:.4g}") for _, y in rows})]
+
+    found = context.incrementally(
+        key_of(model, "orbit diagram", plan, without=[vary], start=True), columns
+    )
+    points = [(x, y) for x, heights in found for y in heights]
+    up = axis_of(model, show, options["y_range"] or snug_range([y for _, y in points]))
+    scene = Scene(
+        axis_of(model, vary, options["span"]),
+        up._replace(label=f"maxima of {up.label}"),
+        title=options.get("title", ""),
+    )
+    scene.specks(points, color_of(model, show), 2)
+    cursor(scene, context, model)
+    return scene

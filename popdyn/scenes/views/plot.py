@@ -1,0 +1,64 @@
+"""Graphs of expressions against a variable or parameter."""
+
+from typing import Any
+
+from popdyn.model.checks import checked_range
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.window import ranges
+from popdyn.scenes.context import DrawingContext
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.drawing.style import series_color
+from popdyn.scenes.formulas import formula
+from popdyn.scenes.layers.conventions import (
+    Shown,
+    Span,
+    axis_of,
+    labeled,
+)
+from popdyn.scenes.layers.sampling import fitted_range, graph
+from popdyn.scenes.view import View, make_view
+
+
+def plot(
+    model: Model,
+    show: Shown,
+    over: str,
+    *,
+    span: Span | None = None,
+    y_range: Span | None = None,
+    y_label: str = "",
+    log: bool = False,
+    ax: Any = None,
+) -> View:
+    """Graphs of expressions against a variable or parameter. Other variables are at their starts.
+
+    Args:
+        show: Expressions, such as "R'/R", or a mapping from labels to expressions.
+        span: The range of `over`; by default its own.
+    """
+    shown = labeled(model, show)
+    if span is None and over in model.variables:
+        span = ranges(model, None)[model.variables.index(over)]
+    across = axis_of(model, over, checked_range(span or model.system.about(over).range or (), over))
+    if y_range is None:
+        values = [
+            y for text in shown.values() for _, y in graph(formula(model, text, [over]), across)
+        ]
+        y_range = fitted_range(values, log)
+    spans = [(across.low, across.high), checked_range(y_range, "y")]
+    return make_view(
+        "plot", model, ax, show=shown, over=over, spans=spans, y_label=y_label, log=log
+    )
+
+
+def draw_plot(view: View, context: DrawingContext) -> Scene:
+    model, options = context.started(context.model(view._model)), view._options
+    shown, (across, up) = options["show"], options["spans"]
+    named_on_axis = len(shown) == 1 and not options["y_label"]
+    vertical = axis_of(model, "y" if options["over"] != "y" else "x", up, options["log"])
+    vertical = vertical._replace(label=next(iter(shown)) if named_on_axis else options["y_label"])
+    scene = Scene(axis_of(model, options["over"], across), vertical, title=options.get("title", ""))
+    for i, (label, text) in enumerate(shown.items()):
+        points = graph(formula(model, text, [options["over"]]), scene.across, up[1] - up[0])
+        scene.lines([points], series_color(i), label="" if named_on_axis else label, width=2.4)
+    return scene

@@ -1,0 +1,61 @@
+"""The regime at each pair of values of two parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from popdyn.model.checks import checked_range
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.continuation.regimes import regime, regime_trials, without_repeats
+from popdyn.numerics.analysis.equilibria.totals import reduction
+from popdyn.numerics.analysis.outcomes import OutcomeGrid
+from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.drawing.style import series_color
+from popdyn.scenes.layers.basins import as_data, regions
+from popdyn.scenes.layers.conventions import Span, axis_of
+from popdyn.scenes.view import View, make_view
+
+
+def regime_map_plot(
+    model: Model,
+    spans: Mapping[str, Span],
+    *,
+    names: Mapping[str, str] | None = None,
+    regimes: OutcomeGrid | None = None,
+    ax: Any = None,
+) -> View:
+    """The result of `regime_map`. In a widget, a point on it sets both parameters.
+
+    Args:
+        names: Other words for any of its labels.
+        regimes: A map of the same spans that is already made, such as one with labels of your own.
+    """
+    checked = {
+        name: checked_range(spans[name], name)
+        for name in model.system.checked("parameter", dict.fromkeys(spans, 0))
+    }
+    regime_trials(model, checked, regime, 0)
+    words = {without_repeats(old): new for old, new in (names or {}).items()} | dict(names or {})
+    ready = regimes and list(as_data(iter([regimes])))
+    return make_view("regime_map_plot", model, ax, spans=checked, names=words, ready=ready)
+
+
+def draw_regime_map_plot(view: View, context: DrawingContext) -> Scene:
+    model, options = context.with_totals(context.model(view._model)), view._options
+    spans = options["spans"]
+    across, up = (axis_of(model, name, span) for name, span in spans.items())
+    scene = Scene(across, up, title=options.get("title", ""))
+    key = key_of(model, "regimes", spans, reduction(model).totals, without=list(spans))
+    data = options["ready"] or context.incrementally(
+        key, lambda: as_data(regime_trials(model, spans, regime, 3))
+    )
+    shapes = context.cached(f"{key} {scene.box} {len(data)}", lambda: list(regions(scene, data)))
+    for i, (label, rings) in enumerate(shapes):
+        scene.area(rings, series_color(i), label=options["names"].get(label, label), opacity=0.18)
+        scene.path(rings, "muted", width=0.7)
+    if context.interactive:
+        at = [model.system.values[name] for name in spans]
+        scene.dot(at, radius=4)
+        scene.handle(at, "ink", " and ".join(spans), axes=True)
+        scene.tap = "set"
+    return scene

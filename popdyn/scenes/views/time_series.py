@@ -1,0 +1,120 @@
+"""Variables and expressions against time."""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from popdyn.model.checks import checked_range, positive
+from popdyn.model.expressions.tree import TIME
+from popdyn.model.model import Model
+from popdyn.numerics.analysis.window import fitted_duration
+from popdyn.scenes.context import FRAMES, DrawingContext
+from popdyn.scenes.drawing.scene import Curve, Scene
+from popdyn.scenes.drawing.style import color_of
+from popdyn.scenes.layers.conventions import Shown, Span, Start, checked_starts, labeled
+from popdyn.scenes.layers.overlays import compared
+from popdyn.scenes.layers.sampling import column, moments
+from popdyn.scenes.layers.time_axes import time_axes
+from popdyn.scenes.view import View, make_view
+
+
+def time_series(
+    model: Model,
+    until: float | None = None,
+    *,
+    show: Shown | None = None,
+    starts: Sequence[Start] | None = None,
+    since: float = 0.0,
+    y_range: Span | None = None,
+    y_label: str = "",
+    log: bool = False,
+    ax: Any = None,
+) -> View:
+    """Variables, or expressions in them, against time.
+
+    Args:
+        show: What to draw, or a mapping from labels to expressions. By default every variable.
+        starts: Several starts. When more than one quantity is shown, only the last is drawn.
+        since: Where the time axis begins.
+        y_range: By default it fits the curves, and changes with them.
+    """
+    until = positive(until or fitted_duration(model), "The end time")
+    return make_view(
+        "time_series",
+        model,
+        ax,
+        span=checked_range((since, until), TIME),
+        show=labeled(model, show or model.variables),
+        starts=checked_starts(model, starts),
+        y_range=y_range and checked_range(y_range, "y"),
+        y_label=y_label,
+        log=log,
+    )
+
+
+def is_rescalable(view: View) -> bool:
+    """Whether it is a time series of populations, for which a logarithmic scale makes sense."""
+    if view._kind != "time_series":
+        return False
+    return set(view._options["show"].values()) <= set(view._model.system.nonnegative())
+
+
+def draw_time_series(view: View, context: DrawingContext) -> Scene:
+    model, options = context.model(view._model), view._options
+    (since, until), shown = options["span"], options["show"]
+    if context.rescaled and is_rescalable(view):
+        options = {**options, "log": not options["log"], "y_range": None}
+    starts = context.starts if len(shown) == 1 else [context.starts[context.active]]
+    runs: list[tuple[Model, Mapping[str, Any]]] = [
+        (context.started(model, start), {}) for start in starts
+    ]
+    curves = []
+    rivals = any(overlay["kind"] == "compare" for overlay in view._overlays)
+    rivals = rivals and shown != labeled(model, list(shown.values()))
+    heights: list[float] = []
+    for i, (started, overlay) in enumerate([*runs, *compared(view, context)]):
+        orbit = context.orbit(started, until)
+        frames = moments(orbit, until, since, FRAMES if context.tracked else 40)
+        top = options["y_range"] and options["y_range"][1] - options["y_range"][0]
+        if options["log"]:
+            columns = orbit.columns(orbit.mesh(min(since, orbit.end), orbit.end))
+        else:
+            columns = orbit.polyline(
+                [top or max(max(c), -min(c)) or 1.0 for c in frames[1:]], since
+            )
+        for k, (label, quantity) in enumerate(shown.items()):
+            if quantity in model.variables and quantity not in started.variables:
+                continue
+            values = column(orbit, columns, quantity)
+            escaping = orbit.outcome == "blow-up" and not options["log"]
+            if not options["y_range"]:
+                heights += values[: bisect_left(columns[0], 0.95 * orbit.end) if escaping else None]
+            color = overlay.get("color") or color_of(model, quantity, k)
+            active = i == context.active % len(runs)
+            name = (
+                overlay["label"] * (k == 0)
+                if overlay
+                else label * (len(shown) > 1 or (rivals and active))
+            )
+            look = {
+                "label": name,
+                "width": 2.2 if active else 1.5,
+                "dashed": overlay.get("dashed", False),
+            }
+            moving = Curve(frames[0], column(orbit, frames, quantity)) if active else None
+            curves.append((Curve(columns[0], values), color, look, moving))
+    scene = time_axes(model, options, heights)
+    for points, color, look, moving in curves:
+        scene.lines(points, color, **look)
+        if moving and context.tracked:
+            scene.track(moving, color)
+    if len(model.variables) == 1 and scene.up.name != "#" and not since and options["y_range"]:
+        scene.tap = "start"
+        for i, (started, _) in enumerate(runs):
+            scene.handle(
+                (0, *started.start.values()),
+                color_of(model, scene.up.name),
+                f"start {i + 1}",
+                start=i,
+            )
+    return scene

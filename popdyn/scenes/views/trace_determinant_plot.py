@@ -1,0 +1,76 @@
+"""The trace-determinant plane."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from popdyn.model.checks import checked_range
+from popdyn.model.errors import PopdynError
+from popdyn.model.expressions.calculus import jacobian
+from popdyn.model.expressions.printing import to_text
+from popdyn.model.expressions.tree import add, mul, sub
+from popdyn.model.model import Model
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, vector_field
+from popdyn.scenes.context import DrawingContext
+from popdyn.scenes.drawing.axes import Axis
+from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.layers.conventions import Span, chosen_equilibria
+from popdyn.scenes.layers.sampling import graph
+from popdyn.scenes.view import View, drawn, make_view
+
+
+def trace_determinant_plot(
+    model: Model,
+    *,
+    at: Sequence[str] | None = None,
+    trace: Span = (-4, 4),
+    determinant: Span = (-2, 4),
+    drag: Sequence[str] = (),
+    ax: Any = None,
+) -> View:
+    """Where an equilibrium of a two-variable model lies among saddles, nodes and spirals.
+
+    Args:
+        at: The variables that are not zero there; by default as many as can be.
+        drag: For a linear model, two parameters that dragging the point changes.
+    """
+    VECTOR_FIELD.of(model, "The trace-determinant plane")
+    model.system.require_dimension(2, "The trace-determinant plane")
+    spans = [checked_range(trace, "trace"), checked_range(determinant, "determinant")]
+    view = make_view("trace_determinant_plot", model, at=at, spans=spans)
+    if not drag:
+        return drawn(view, ax)
+    (a, b), (c, d) = jacobian([*vector_field(model).values()], model.variables)
+    if add(a, b, c, d).names & set(model.variables):
+        raise PopdynError("The point can be dragged only for a linear model.")
+    return drawn(view.point(to_text(add(a, d)), to_text(sub(mul(a, d), mul(b, c))), drag=drag), ax)
+
+
+def _kinds(scene: Scene) -> None:
+    left, right, bottom, top = scene.across.low, scene.across.high, scene.up.low, scene.up.high
+    parabola = graph(lambda x: x * x / 4, scene.across)
+    for side, word, color in ((left, "stable", "green"), (right, "unstable", "orange")):
+        arm = [(side * i / 40, (side * i / 40) ** 2 / 4) for i in range(41)]
+        roof = max(top, arm[-1][1])
+        scene.area(
+            [scene.pixels([*arm, (side, roof), (0, roof)])],
+            color,
+            label=f"{word} spiral",
+            opacity=0.08,
+        )
+        scene.area([scene.pixels([*arm, (side, 0)])], color, opacity=0.2)
+        scene.label(f"{word} node", color, scene.pixels([(0.74 * side, 0.025 * side**2)]), 0)
+    below = scene.pixels([(left, 0), (right, 0), (right, bottom), (left, bottom)])
+    scene.area([below], "purple", opacity=0.1)
+    scene.label("saddle", "purple", scene.pixels([(left / 2, bottom / 2)]), 0)
+    scene.lines([parabola, [(left, 0), (right, 0)], [(0, 0), (0, top)]], "muted", width=1.2)
+
+
+def draw_trace_determinant_plot(view: View, context: DrawingContext) -> Scene:
+    (left, right), (bottom, top) = view._options["spans"]
+    axes = Axis("T", "trace, T", left, right), Axis("D", "determinant, D", bottom, top)
+    scene = Scene(*axes, title=view._options.get("title", ""))
+    context.reuse(scene, (view, "kinds"), None, _kinds)
+    for point in chosen_equilibria(view, context):
+        (a, b), (c, d) = point.jacobian
+        scene.dot((a + d, a * d - b * c), radius=4)
+    return scene

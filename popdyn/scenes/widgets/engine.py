@@ -1,0 +1,184 @@
+"""A widget's engine: from its description and the reader's input to the next picture.
+
+The same code makes the first picture during the build and every later one in the browser.
+"""
+
+import math
+import re
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from popdyn.model.checks import finite
+from popdyn.model.doubts import collecting, warn
+from popdyn.model.expressions.names import plain_symbol
+from popdyn.model.expressions.printing import readable
+from popdyn.scenes.context import DrawingContext
+from popdyn.scenes.view import View
+from popdyn.scenes.views.dispatch import draw
+from popdyn.scenes.widgets.gestures import parameters_for, pointed_at
+from popdyn.scenes.widgets.readouts import course_in_words, equilibrium_rows, readout
+
+Json = dict[str, Any]
+
+MOST_ORBITS = 12
+_TIMED = ("time_series", "ensemble_plot")
+
+
+class WidgetEngine:
+    """Holds no settings of its own: each drawing is given them all, and returns them.
+
+    The settings are `values` (parameters), `starts`, `active`, `turn` and `rescaled`, as on a
+    `DrawingContext`.
+    """
+
+    def __init__(self, spec: Mapping[str, Any]) -> None:
+        self.spec = spec
+        self.views = [View._unpack(view) for view in spec["views"]]
+        self.context = DrawingContext(spec.get("stored"))
+        self.context.interactive = self.context.tracked = True
+        self._drawn_for = ""
+        self._finished: dict[int, tuple[Json, list[str]]] = {}
+        self.limits = {slider["name"]: (slider["min"], slider["max"]) for slider in spec["sliders"]}
+        self.whole = {slider["name"] for slider in spec["sliders"] if slider.get("whole")}
+        ends = [view._options["until"] for view in self.views if view._kind.startswith("phase_")]
+        ends += [view._options["span"][1] for view in self.views if view._kind.endswith(_TIMED)]
+        self.longest_run: float | None = max(ends, default=None)
+
+    def _set(self, name: str, value: float) -> None:
+        low, high = self.limits.get(name, (-math.inf, math.inf))
+        self.context.values[name] = min(
+            max(round(value) if name in self.whole else value, low), high
+        )
+
+    def _rounded(self) -> list[str]:
+        """Make whole the values that count things, and say so."""
+        said = []
+        for name in sorted(self.whole & self.context.values.keys()):
+            if (value := self.context.values[name]) % 1:
+                self.context.values[name] = float(math.floor(value + 0.5))
+                said.append(
+                    f"{plain_symbol(name)} must be whole, so {readable(value)} was rounded."
+                )
+        return said
+
+    def _point_at(self, gesture: Mapping[str, Any]) -> None:
+        context, target = self.context, gesture["target"]
+        model = context.started(context.model(self.views[gesture["panel"]]._model))
+        pointed = pointed_at(gesture)
+        place = {axis.name: value for axis, value in pointed}
+        if "parameters" in target:
+            for name, value in parameters_for(model, target, pointed, self.limits).items():
+                self._set(name, value)
+        elif "axes" in target:
+            for name in place.keys() & set(model.system.parameter_names):
+                self._set(name, place[name])
+        else:
+            if "start" not in target:
+                context.starts = [*context.starts, dict(context.starts[context.active])][
+                    -MOST_ORBITS:
+                ]
+            context.active = min(target.get("start", MOST_ORBITS), len(context.starts) - 1)
+            populations = self.views[gesture["panel"]]._model.system.nonnegative()
+            for name in (name for name in place if name in model.variables):
+                least = 0.0 if name in populations else -math.inf
+                context.starts[context.active][name] = max(place[name], least)
+
+    def _panels(self, seconds: float) -> list[Json]:
+        """New settings get a quick picture. While they stand, each unfinished panel gets a turn."""
+        context = self.context
+        settings = repr(
+            (
+                context.values,
+                context.starts,
+                context.active,
+                context.turn,
+                context.rescaled,
+                context.tracked,
+            )
+        )
+        if fresh := settings != self._drawn_for:
+            self._drawn_for, self._finished = settings, {}
+        context.deadline = time.monotonic() + seconds / 5
+        panels, notes = [], []
+        for i, view in enumerate(self.views):
+            context.unfinished, context.notes = False, []
+            context.deadline = context.deadline if fresh else time.monotonic() + 2 * seconds
+            with collecting() as doubts:
+                scene, said = self._finished.get(i) or (draw(view, context), context.notes)
+            for doubt in doubts:
+                context.note(doubt)
+                warn(doubt)
+            if not context.unfinished:
+                self._finished[i] = scene, said
+            panels.append(scene)
+            notes += said
+        context.unfinished, context.notes = (
+            len(self._finished) < len(panels),
+            list(dict.fromkeys(notes)),
+        )
+        return panels
+
+    def slider_value(self, name: str) -> float:
+        context = self.context
+        if name.endswith("(0)"):
+            model = next(view._model for view in self.views if name[:-3] in view._model.variables)
+            return context.started(context.model(model)).start[name[:-3]]
+        return next(
+            context.model(v._model).system.values[name]
+            for v in self.views
+            if name in v._model.system.values
+        )
+
+    def draw(
+        self, settings: Mapping[str, Any], gestures: Sequence[Json] = (), seconds: float = math.inf
+    ) -> Json:
+        """Apply what the reader did with the pointer, then draw for about so many `seconds`."""
+        context = self.context
+        context.values = {
+            n: finite(x, f"The value of '{n}'") for n, x in settings["values"].items()
+        }
+        context.starts = [dict(start) for start in settings["starts"]] or [{}]
+        context.active = min(settings["active"], len(context.starts) - 1)
+        context.turn, context.rescaled = settings["turn"], bool(settings.get("rescaled"))
+        for gesture in gestures:
+            self._point_at(gesture)
+        rounded = self._rounded()
+        panels = self._panels(seconds)
+        context.notes += rounded
+        model = context.started(context.model(self.views[0]._model))
+        frame = {
+            "settings": {
+                "values": context.values,
+                "starts": context.starts,
+                "active": context.active,
+                "turn": context.turn,
+                "rescaled": context.rescaled,
+            },
+            "sliders": {name: self.slider_value(name) for name in self.limits},
+            "panels": panels,
+            "readouts": [
+                readout(context, model, text, self.longest_run or 1.0)
+                for text in self.spec["readouts"].values()
+            ],
+            "equilibria": equilibrium_rows(context, model) if self.spec["table"] else [],
+            "notes": context.notes,
+            "unfinished": context.unfinished,
+        }
+        return frame | {"words": self._in_words(frame)}
+
+    def _in_words(self, frame: Json) -> str:
+        """For a screen reader."""
+        said = [f"{name} is {readable(x)}." for name, x in frame["sliders"].items()]
+        for view in self.views:
+            options = view._options
+            if view._kind == "time_series" or "orbits" in options.get("layers", ()):
+                model = self.context.started(self.context.model(view._model))
+                said = [
+                    course_in_words(self.context, model, options.get("until") or options["span"][1])
+                ]
+                break
+        labels = (re.sub(r"[$\\{}]", "", label) for label in self.spec["readouts"])
+        said += map("{}: {}.".format, labels, frame["readouts"])
+        said += [f"At {row['state']}: {row['kind']}." for row in frame["equilibria"]]
+        return " ".join(said + frame["notes"])

@@ -1,0 +1,166 @@
+"""A widget's description: its views and its controls."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from popdyn.model.checks import checked_range, finite, positive
+from popdyn.model.errors import PopdynError, unknown
+from popdyn.model.expressions.names import plain_symbol
+from popdyn.model.model import Model
+from popdyn.model.variants import with_default_values, with_whole_words
+from popdyn.numerics.analysis.window import round_up
+from popdyn.numerics.dynamics.capabilities import has_fixed_field
+from popdyn.scenes.layers.conventions import shows_equilibria
+from popdyn.scenes.lessons.blocks import Figure, checked_views
+from popdyn.scenes.view import View, plain
+from popdyn.scenes.views.dispatch import own_starts
+from popdyn.scenes.views.phase_line import phase_line
+from popdyn.scenes.views.phase_plane import phase_plane
+from popdyn.scenes.views.phase_space import phase_space
+from popdyn.scenes.views.time_series import is_rescalable, time_series
+
+Json = dict[str, Any]
+Limits = Sequence[float | str] | None
+
+
+@dataclass(frozen=True)
+class Widget(Figure):
+    spec: Json
+
+
+def usual_views(model: Model, until: float | None = None) -> list[View]:
+    """The state space, where there is one to draw, and the time series."""
+    first, *others = model.variables
+    if others:
+        return [
+            (phase_space if others[1:] else phase_plane)(model, until),
+            time_series(model, until),
+        ]
+    series = time_series(model, until, y_range=model.system.about(first).range)
+    return [phase_line(model, until=until), series] if has_fixed_field(model) else [series]
+
+
+def _owner(models: Sequence[Model], name: str) -> Model:
+    """The first model with this parameter, or with this start as in "R(0)"."""
+    known = {
+        n: m
+        for m in models[::-1]
+        for n in (*m.system.parameter_names, *(f"{v}(0)" for v in m.variables))
+    }
+    if name not in known:
+        raise unknown("parameter or start", name, known)
+    return known[name]
+
+
+def slider(model: Model, name: str, limits: Limits) -> Json:
+    bare = name.removesuffix("(0)")
+    about = model.system.about(bare)
+    value = (model.start if bare != name else model.system.values).get(bare, 1.0)
+    reach = round_up(2 * abs(value)) or 1.0
+    guess = (-reach, reach) if value < 0 else (reach / 100 if value else 0.0, reach)
+    given = list(limits or about.range or guess)
+    low, high = checked_range(given[:2], name)  # type: ignore[arg-type]
+    if not limits:
+        low, high = min(low, value), max(high, value)
+    if (log := given[2:] == ["log"]) and low <= 0:
+        raise PopdynError(f"The logarithmic slider for '{name}' must begin above zero.")
+    step = 10.0 ** math.floor(math.log10((high - low) / 60))
+    return {
+        "name": name,
+        "symbol": plain_symbol(bare) + name[len(bare) :],
+        "label": about.name + " at the start" * bool(bare != name and about.name),
+        "min": low,
+        "max": high,
+        "step": positive(given[2], "A slider's step") if given[2:] and not log else step,
+        "log": log,
+        "whole": given[2:] == [1] and all(x % 1 == 0 for x in (low, high, value)),
+    }
+
+
+def _preset(models: Sequence[Model], label: str, changes: Mapping[str, float] | None) -> Json:
+    if changes is None:
+        model = next((m for m in models if label in m.presets), models[0])
+        model.preset(label)
+        stored = model.system.presets[label]
+        changes = dict(stored.get("set", {})) | {
+            f"{n}(0)": x for n, x in stored.get("start", {}).items()
+        }
+    for name, value in changes.items():
+        _owner(models, name)
+        finite(value, f"'{name}' in the preset '{label}'")
+    values = {name: x for name, x in changes.items() if not name.endswith("(0)")}
+    return {
+        "label": label,
+        "values": values,
+        "start": {n[:-3]: x for n, x in changes.items() if n not in values},
+    }
+
+
+def explore(
+    *shown: Model | View,
+    sliders: Sequence[str] | Mapping[str, Limits] | None = None,
+    presets: Sequence[str] | Mapping[str, Mapping[str, float] | None] = (),
+    readouts: Mapping[str, str] | None = None,
+    equilibria: bool | None = None,
+    caption: str = "",
+    alt: str = "",
+) -> Widget:
+    """A figure that the reader can change. Its views share the sliders and the starts.
+
+    Args:
+        shown: Views, or a model for its usual ones.
+        sliders: Parameters, and starts such as "R(0)"; by default every parameter. As a mapping,
+            each has (low, high), (low, high, step), (low, high, "log") or None. A step of 1
+            between whole numbers makes a count, to which a typed value is rounded.
+        presets: Buttons: names of the model's presets, or a mapping from labels to values.
+        readouts: Numbers to show, by label. Each is an expression in the parameters and starts, or
+            is measured on the orbit: "period" (between its last two peaks), "mean of R" (over
+            that turn, or at rest), "min of R", "max of R", "final of R". Labels may hold
+            mathematics between dollar signs.
+        equilibria: List them; by default when the first view is a phase line or plane.
+    """
+    named = [sliders] if isinstance(sliders, str) else list(sliders or ())
+    shown = tuple(
+        with_default_values(with_whole_words(item, named)) if isinstance(item, Model) else item
+        for item in shown
+    )
+    views = checked_views(
+        [v for item in shown for v in (usual_views(item) if isinstance(item, Model) else [item])],
+        "explore",
+    )
+    models, first = [view._model for view in views], views[0]
+    chosen = (
+        models[0].system.parameter_names
+        if sliders is None
+        else [sliders]
+        if isinstance(sliders, str)
+        else sliders
+    )
+    limits = chosen if isinstance(chosen, Mapping) else dict.fromkeys(chosen)
+    buttons = presets if isinstance(presets, Mapping) else dict.fromkeys(presets)
+    marked = first._kind == "phase_line" or (
+        first._kind == "phase_plane"
+        and "equilibria" in first._options["layers"]
+        and len(first._model.variables) == 2
+    )
+    spec: Json = {
+        "views": [view._pack() for view in views],
+        # The view whose model the lab shows. That of a chart may be only a list of parameters.
+        "subject": next((i for i, view in enumerate(views) if view._kind != "chart"), 0),
+        "sliders": [slider(_owner(models, name), name, given) for name, given in limits.items()],
+        "presets": [_preset(models, label, changes) for label, changes in buttons.items()],
+        "readouts": dict(readouts or {}),
+        "rescalable": len(models[0].variables) > 2 and any(map(is_rescalable, views)),
+        "table": (marked if equilibria is None else equilibria) and shows_equilibria(models[0]),
+        "settings": {
+            "values": {},
+            "starts": own_starts(views),
+            "active": len(own_starts(views)) - 1,
+            "turn": [0, 0],
+        },
+    }
+    for made in spec["sliders"]:
+        made["whole"] &= all(p["values"].get(made["name"], 0) % 1 == 0 for p in spec["presets"])
+    return Widget(views, caption, alt, plain(spec))

@@ -1,0 +1,63 @@
+"""From a pointer's place in a panel to a start, or to the parameters that put a point there."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from popdyn.model.model import Model
+from popdyn.numerics.maths.least_squares import forward_differences, minimize
+from popdyn.numerics.maths.linear import Vector
+from popdyn.scenes.drawing.axes import Axis
+from popdyn.scenes.formulas import number
+
+# A pointer this near to zero, in pixels, is on it.
+_REACH = 3.0
+
+
+def _along(axis: Axis, pixel: float, previous: float | None) -> float:
+    """An arrow key, which has a `previous` place, stops at zero on its way past."""
+    if not axis.log and axis.low < 0 < axis.high:
+        gap = pixel - axis.pixel(0.0)
+        before = gap if previous is None else previous - axis.pixel(0.0)
+        if abs(gap) < (_REACH if previous is None else 0.5) or (
+            gap * before < 0 < abs(before) - 0.5
+        ):
+            return 0.0
+    return axis.value(pixel)
+
+
+def pointed_at(gesture: Mapping[str, Any]) -> list[tuple[Axis, float]]:
+    """Each axis of the gesture's panel, with the value under the pointer."""
+    axes, before = [Axis(*axis) for axis in gesture["axes"]], gesture.get("from") or [None, None]
+    places = zip(axes, (gesture["x"], gesture["y"]), before, strict=True)
+    return [(axis, _along(axis, pixel, previous)) for axis, pixel, previous in places]
+
+
+def parameters_for(
+    model: Model,
+    target: Mapping[str, Any],
+    place: Sequence[tuple[Axis, float]],
+    limits: Mapping[str, tuple[float, float]],
+) -> dict[str, float]:
+    """The values that put a point nearest to a place."""
+    names = target["parameters"]
+    first = [model.system.values[name] for name in names]
+    # A value's own size is no guide to a fair nudge when it is passing through zero.
+    scales = [
+        limits[name][1] - limits[name][0] if limits.get(name, (1, 1))[0] <= 0 else abs(x) or 1.0
+        for name, x in zip(names, first, strict=True)
+    ]
+
+    def miss(values: Vector) -> list[float]:
+        moved = model.set(dict(zip(names, values, strict=True)))
+        pairs = zip(place, target["at"], strict=True)
+        return [axis.pixel(number(moved, q)) - axis.pixel(goal) for (axis, goal), q in pairs]
+
+    steps = [1e-6 * scale for scale in scales]
+    found = minimize(
+        lambda x: forward_differences(miss, x, steps), first, rounds=40, settled=1e-6
+    ).x
+    return {
+        name: round(float(f"{x:.3g}"), 4 - math.floor(math.log10(scale))) + 0.0
+        for name, x, scale in zip(names, found, scales, strict=True)
+    }

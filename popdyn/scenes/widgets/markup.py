@@ -1,0 +1,117 @@
+"""A widget's HTML. The build writes it into the page, and the lab asks for it in the browser."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+from popdyn.model.expressions.printing import exact_number
+
+Json = Mapping[str, Any]
+
+Typeset = Callable[[str], str]
+
+_MATH = re.compile(r"(?<!\\)\$(?=\S)([^$]+)(?<=[^\s\\])\$(?!\d)")
+_SUBSCRIPT = r"<sub>\1</sub>"
+
+
+def _for_later(latex: str) -> str:
+    return f"<span data-tex>{escape(latex)}</span>"
+
+
+def _label(text: str, typeset: Typeset) -> str:
+    """Plain text, but for mathematics between dollar signs."""
+    parts = enumerate(_MATH.split(text))
+    return "".join(typeset(x) if i % 2 else escape(x.replace("\\$", "$")) for i, x in parts)
+
+
+def _slider(slider: Json, value: float, typeset: Typeset) -> str:
+    symbol, words = escape(slider["symbol"]), _label(slider["label"], typeset)
+    low, high, at, step = slider["min"], slider["max"], value, exact_number(slider["step"])
+    if slider["log"]:
+        low, high, at = math.log10(low), math.log10(high), math.log10(max(value, low))
+    # A step would move a value that lies between two of its multiples; the script rounds instead.
+    track = (
+        f'min="{exact_number(low)}" max="{exact_number(high)}" step="any" '
+        f'value="{exact_number(at)}"'
+    )
+    return (
+        f'<div class="pd-slider" data-name="{escape(slider["name"])}" '
+        f'data-step="{step}"{" data-log" * slider["log"]}>'
+        f"<label><span><var>{re.sub(r'_([^_(]+)', _SUBSCRIPT, symbol)}</var> {words}</span>"
+        f'<input type="range" name="{escape(slider["name"])}" {track} autocomplete="off"></label>'
+        f'<input type="number" step="any" value="{value:.6g}" aria-label="{symbol}, as a '
+        'number" autocomplete="off">'
+        "</div>"
+    )
+
+
+def _button(action: str, label: str, more: str = "") -> str:
+    return f'<button type="button" data-action="{action}"{more}>{label}</button>'
+
+
+def _equilibria(rows: Sequence[Json]) -> str:
+    body = "".join(
+        f'<tr><td data-fill="{row["fill"]}">{escape(row["state"])}</td>'
+        f"<td>{escape(row['kind'])}</td><td>{escape(row['eigenvalues'])}</td></tr>"
+        for row in rows
+    )
+    head = "".join(
+        f'<th scope="col">{word}</th>' for word in ("Equilibrium", "Kind", "Eigenvalues")
+    )
+    return (
+        f'<table class="pd-equilibria"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+    )
+
+
+def hint(panels: Sequence[Json]) -> str:
+    taps = {panel["tap"] for panel in panels}
+    words = {
+        "start": "Tap a place to start there.",
+        "set": "Tap the diagram to choose a value.",
+        "turn": "Drag the box to turn it.",
+    }
+    hints = [text for tap, text in words.items() if tap in taps]
+    return " ".join(hints + ["Drag a ring to move it."] * any(panel["handles"] for panel in panels))
+
+
+def widget_html(
+    spec: Json, frame: Json, pictures: Sequence[str], alt: str, typeset: Typeset = _for_later
+) -> str:
+    """What goes inside the element. `pictures` holds the SVG of each panel, if there is any.
+
+    By default the mathematics in labels is left for the page to typeset.
+    """
+    panels = "".join(
+        f'<div class="pd-panel" data-tap="{panel["tap"]}">{picture}</div>'
+        for panel, picture in zip(frame["panels"], pictures, strict=True)
+    )
+    presets = "".join(
+        _button("preset", _label(p["label"], typeset), f' data-index="{i}"')
+        for i, p in enumerate(spec["presets"])
+    )
+    play = _button("play", "Play") * any(
+        panel["tracks"] or panel["unfolds"] for panel in frame["panels"]
+    )
+    readouts = "".join(
+        f"<div><dt>{_label(label, typeset)}</dt><dd>{escape(value)}</dd></div>"
+        for label, value in zip(spec["readouts"], frame["readouts"], strict=True)
+    )
+    sliders = "".join(_slider(s, frame["sliders"][s["name"]], typeset) for s in spec["sliders"])
+    scale = _button("rescale", "Log or plain scale") * spec["rescalable"]
+    actions = scale + play + _button("reset", "Reset")
+    parts = [
+        f'<div class="pd-panels" role="group" aria-label="{escape(alt)}">{panels}</div>',
+        '<div class="pd-status">',
+        f'<span role="status" data-hint="{escape(hint(frame["panels"]))}"></span>',
+        '<progress max="1" aria-label="Loading Python" hidden></progress>',
+        _button("load", "Load", " hidden") + _button("stop", "Stop", " hidden") + "</div>",
+        f'<div class="pd-controls"><div class="pd-sliders">{sliders}</div>',
+        f'<div class="pd-buttons"><span>{presets}</span><span>{actions}</span></div></div>',
+        f'<dl class="pd-readouts">{readouts}</dl>' if readouts else "",
+        f'<div class="pd-notes">{escape(" ".join(frame["notes"]))}</div>',
+        f'<div class="pd-words" aria-live="polite">{escape(frame["words"])}</div>',
+        _equilibria(frame["equilibria"]) if spec["table"] else "",
+    ]
+    return "".join(parts)

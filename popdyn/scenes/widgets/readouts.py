@@ -1,0 +1,136 @@
+"""Numbers shown beside a widget's picture."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+from popdyn.model.expressions.names import plain_symbol
+from popdyn.model.expressions.printing import readable
+from popdyn.model.expressions.tree import Expr, symbol
+from popdyn.model.model import Model
+from popdyn.numerics.dynamics.orbit import Orbit
+from popdyn.numerics.maths.rounding import bounded, is_zero
+from popdyn.scenes.context import DrawingContext
+from popdyn.scenes.drawing.geometry import Point
+from popdyn.scenes.formulas import expression, values_of
+from popdyn.scenes.layers.conventions import fill_of, short_name
+
+_MEASURES = ("min", "max", "final")
+# The most equilibria in a widget's table, and the most variables in its spoken description.
+_MOST_ROWS, _MOST_DESCRIBED = 12, 6
+
+
+def _parsed(model: Model, quantity: str) -> Expr:
+    return symbol(quantity) if quantity in model.variables else model.system.expression(quantity)
+
+
+def _value(orbit: Orbit, quantity: str, t: float) -> float:
+    if quantity in orbit.model.variables:
+        return orbit.state(t)[orbit.model.variables.index(quantity)]
+    return orbit.function_of_time(_parsed(orbit.model, quantity))(t)
+
+
+@lru_cache(maxsize=2)
+def _turns(orbit: Orbit, quantity: str) -> tuple[list[Point], list[Point]]:
+    """The time and height of each peak, and of each trough."""
+    return orbit.extrema(_parsed(orbit.model, quantity))
+
+
+def _last_turn(orbit: Orbit, name: str) -> tuple[float, float] | None:
+    """The times of the last two peaks, if they stand clear of rounding noise."""
+    peaks, troughs = _turns(orbit, name)
+    if len(peaks) < 2:
+        return None
+    (since, _), (until, high) = peaks[-2:]
+    low = min(x for t, x in troughs if t >= since)
+    return (since, until) if high - low > 1e-5 * abs(high) else None
+
+
+def _measured(orbit: Orbit, word: str, quantity: str) -> float:
+    if word == "final":
+        return _value(orbit, quantity, orbit.end)
+    values = [_value(orbit, quantity, t) for t in (0.0, orbit.end)]
+    values += [x for _, x in _turns(orbit, quantity)[word == "min"]]
+    return max(values) if word == "max" else min(values)
+
+
+def _at_rest(orbit: Orbit) -> bool:
+    """Whether the second half of the run stands still, to the digits that are shown."""
+    _, *columns = orbit.columns([orbit.end * i / 14 for i in range(7, 15)])
+    steady = all(max(c) - min(c) <= 1e-5 * max(map(abs, c)) for c in columns)
+    return steady and orbit.outcome == "completed"
+
+
+def _over_a_turn(context: DrawingContext, model: Model, until: float, quantity: str) -> str:
+    """The period, or the mean of a `quantity`. A run too short for a turn is taken further."""
+    notes = list(context.notes)
+    for factor in (1, 4, 16):
+        orbit = context.orbit(model, factor * until)
+        context.notes[:] = notes if factor > 1 else context.notes
+        if turn := _last_turn(orbit, model.variables[0]):
+            since, end = turn
+            return readable(
+                orbit.mean(_parsed(model, quantity), since, end) if quantity else end - since
+            )
+        if _at_rest(orbit):
+            return readable(_value(orbit, quantity, orbit.end)) if quantity else "at rest"
+        if orbit.end < factor * until:
+            break
+    absent = orbit.absent()
+    return f"none without {short_name(model, absent[0])}" if absent else "none"
+
+
+def readout(context: DrawingContext, model: Model, text: str, until: float) -> str:
+    """An expression in the parameters and starts, or a measurement on the active orbit."""
+    word, _, quantity = text.partition(" of ")
+    if text == "period" or (word == "mean" and quantity):
+        return _over_a_turn(context, model, until, quantity)
+    if word in _MEASURES and quantity:
+        value = _measured(context.orbit(model, until), word, quantity)
+    else:
+        (pair,) = bounded([expression(model, text)], values_of(model))
+        value = 0.0 if is_zero(pair) else pair[0]
+    return readable(value) if math.isfinite(value) else "none"
+
+
+def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, Any]]:
+    """The equilibria that an orbit could reach, in words."""
+    found = context.analysis(model)
+    rows = []
+    for point in found:
+        if all(point[name] >= 0 for name in model.system.nonnegative()):
+            values = [v for v in point.eigenvalues if v.imag >= 0]
+            spelled = [
+                readable(v).replace(" + ", " ± ") if v.real or not v.imag else f"±{readable(v)}"
+                for v in values
+            ]
+            place = ", ".join(f"{plain_symbol(n)} = {readable(x)}" for n, x in point.state.items())
+            rows.append(
+                {
+                    "state": place,
+                    "kind": point.kind if point.isolated else "one of a continuum",
+                    "eigenvalues": ", ".join(spelled) or "none: the rates have no derivative here",
+                    "fill": fill_of(point),
+                }
+            )
+    if not found.complete:
+        context.note("Equilibria were found by a numerical search, which may miss some.")
+    return rows[:_MOST_ROWS]
+
+
+def course_in_words(context: DrawingContext, model: Model, until: float) -> str:
+    """What the active orbit does in the last third of its run."""
+    orbit = context.orbit(model, until)
+    _, *columns = orbit.columns([orbit.end * (i / 180) for i in range(120, 181)])
+    parts = []
+    for name, values in list(zip(model.variables, columns, strict=True))[:_MOST_DESCRIBED]:
+        values = [x if abs(x) > 1e-300 else 0.0 for x in values]
+        first, last, low, high = map(readable, (values[0], values[-1], min(values), max(values)))
+        if low == high:
+            course = f"steady at {last}"
+        elif (first, last) in ((low, high), (high, low)):
+            course = f"{'rising' if last == high else 'falling'} to {last}"
+        else:
+            course = f"swinging between {low} and {high}"
+        parts.append(f"{short_name(model, name)} {course}")
+    return f"Late in the run: {'; '.join(parts)}."

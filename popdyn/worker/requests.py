@@ -1,0 +1,78 @@
+"""The one door through which the browser's worker calls Python: JSON in, JSON out."""
+
+import json
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from popdyn.model.doubts import collecting
+from popdyn.model.errors import ModelError, PopdynError
+from popdyn.numerics.progress import Listener, listening
+from popdyn.scenes.lessons.answers import check
+from popdyn.scenes.widgets.engine import WidgetEngine
+
+# A long computation shows what it has after this many seconds, and lets newer input in.
+_SLICE = 0.15
+_MOST_WIDGETS = 6
+# The seconds between reports of progress.
+_PAUSE = 0.25
+
+_widgets: dict[str, WidgetEngine] = {}
+
+
+def _draw(request: dict[str, Any]) -> dict[str, Any] | None:
+    """None asks for the widget's description, which is sent only when it is needed."""
+    engine = (
+        WidgetEngine(request["spec"]) if "spec" in request else _widgets.pop(request["id"], None)
+    )
+    if engine is None:
+        return None
+    _widgets[request["id"]] = engine
+    if len(_widgets) > _MOST_WIDGETS:
+        del _widgets[next(iter(_widgets))]
+    engine.context.tracked = request.get("tracked", True)
+    return engine.draw(request["settings"], request["gestures"], _SLICE)
+
+
+def _answer(request: dict[str, Any], printer: Callable[[str], None] | None) -> Any:
+    if request["op"] == "draw":
+        return _draw(request)
+    if request["op"] == "check":
+        return check(request["question"], request["answer"])
+    # Only the lab's page fetches the parts of the standard library that these need.
+    from popdyn.lab.notebook import PRINTER
+    from popdyn.lab.operations import OPERATIONS
+
+    PRINTER.set(printer)
+    return OPERATIONS[request.pop("op")](**request)
+
+
+def _paced(show: Listener) -> Listener:
+    """A listener that passes on at most a few reports each second."""
+    due = monotonic() + _PAUSE
+
+    def listen(task: str, share: float) -> None:
+        nonlocal due
+        if monotonic() >= due:
+            due = monotonic() + _PAUSE
+            show(task, share)
+
+    return listen
+
+
+def handle(
+    text: str, progress: Listener | None = None, printer: Callable[[str], None] | None = None
+) -> str:
+    try:
+        with collecting(), listening(progress and _paced(progress)):
+            result = _answer(json.loads(text), printer)
+        return json.dumps({"result": result}, separators=(",", ":"), allow_nan=False)
+    except ModelError as error:
+        place = {"line": error.line, "column": error.column}
+        return json.dumps({"error": f"{error.problem} {error.suggestion}", **place})
+    except PopdynError as error:
+        return json.dumps({"error": str(error)})
+    except (ArithmeticError, ValueError, RecursionError):
+        return json.dumps(
+            {"error": "These values are too extreme to compute with. Try milder ones."}
+        )
