@@ -3,6 +3,7 @@ import subprocess
 import sys
 import venv
 from pathlib import Path
+from zipfile import ZipFile
 
 ROOT = Path(__file__).parents[2]
 
@@ -15,6 +16,7 @@ def test_the_wheel_makes_and_builds_a_course_away_from_the_checkout(tmp_path):
     run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     assert wheel.stat().st_size < 2**21
+    assert "popdyn/py.typed" in ZipFile(wheel).namelist()
     venv.create(tmp_path / "env", with_pip=True)
     tools = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin")
     run(

@@ -13,7 +13,7 @@ from popdyn.numerics.analysis.equilibria.analyze import Equilibrium
 from popdyn.numerics.analysis.plane.geometry import direction_field
 from popdyn.numerics.analysis.plane.geometry import nullclines as nullcline_curves
 from popdyn.numerics.analysis.window import Window, fitted_duration, ranges
-from popdyn.numerics.dynamics.capabilities import has_fixed_field
+from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, has_fixed_field
 from popdyn.scenes.context import DrawingContext
 from popdyn.scenes.drawing import plotting
 from popdyn.scenes.drawing.scene import Scene
@@ -77,6 +77,16 @@ def phase_plane(
     if len(set(shown)) != 2 or len(shown) != 2:
         raise PopdynError("A phase plane needs two variables. For one, use phase_line.")
     model.system.checked("variable", dict.fromkeys(shown, 0))
+    of_a_flow = {
+        "A separatrix": separatrices,
+        "A basin of attraction": basins,
+        "A limit cycle": cycles,
+        "An eigenvector": eigenvectors,
+        "A linearized phase plane": linearized is not None,
+        "A singular orbit": scales,
+    }
+    for purpose in (purpose for purpose, wanted in of_a_flow.items() if wanted):
+        VECTOR_FIELD.of(model, purpose)
     chosen = (field, nullclines, equilibria, orbits, separatrices, basins, cycles, eigenvectors)
     return make_view(
         "phase_plane",

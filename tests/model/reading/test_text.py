@@ -18,7 +18,7 @@ seeded = settings(derandomize=True, deadline=None, max_examples=150, database=No
 
 
 def rate(text):
-    return evaluate(Model(f"x' = {text}\ny' = 0\nr = 2.1")._rates[0], AT)
+    return evaluate(Model(f"x' = {text}\ny' = 0\nr = 2.1").system.equations.formulas[0], AT)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
+import itertools
 import json
 import math
+import time
 import xml.etree.ElementTree as ET
 
 import pytest
@@ -90,24 +92,30 @@ def test_a_tap_launches_an_orbit_that_the_readouts_follow():
     ]
 
 
-def test_long_work_comes_in_slices_and_ends_as_it_would_have():
+@pytest.fixture
+def ticking(monkeypatch):
+    """A clock that moves on a second each time it is read, so that no machine's speed matters."""
+    monkeypatch.setattr(time, "monotonic", itertools.count().__next__)
+
+
+def test_long_work_comes_in_slices_and_ends_as_it_would_have(ticking):
     widget = p.explore(
         p.orbit_diagram_plot(p.load("enrichment"), "m", (0.2, 0.3), "u", 200, count=30)
     )
     engine, frames = WidgetEngine(widget.spec), []
     while not frames or frames[-1]["unfinished"]:
-        frames.append(engine.draw(widget.spec["settings"], seconds=1e-4))
+        frames.append(engine.draw(widget.spec["settings"], seconds=1))
     assert len(frames) > 2 and frames[-1]["panels"] == opened(widget)[1]["panels"]
 
 
-def test_a_bifurcation_diagram_shows_its_equilibria_while_cycles_are_followed():
+def test_a_bifurcation_diagram_shows_its_equilibria_while_cycles_are_followed(ticking):
     model = p.load("enrichment")
     engine, frames = (
         WidgetEngine(spec := p.explore(p.bifurcation_plot(model, "m", cycles=True)).spec),
         [],
     )
     while not frames or frames[-1]["unfinished"]:
-        frames.append(engine.draw(spec["settings"], seconds=1e-4))
+        frames.append(engine.draw(spec["settings"], seconds=1))
     seen = [texts(frame["panels"][0]) for frame in frames]
     assert sum("Hopf" in words and "cycle" not in words for words in seen) > 10
     assert "cycle" in seen[-1]
