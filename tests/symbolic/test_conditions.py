@@ -75,6 +75,7 @@ def random_web(seed):
     return text + " - u*P*Z; Z' = u*P*Z - m*Z" * (eaten == "a*N" and "H" not in growth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     sorted(

@@ -14,6 +14,7 @@ def met(conditions):
     return all(holds(c._names, [c.sympy.lhs]) for c in conditions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", models())
 def test_closed_forms_agree_with_the_numbers(name):
     base = load(name)

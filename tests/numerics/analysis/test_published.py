@@ -16,6 +16,7 @@ def diagram(text, vary, span, cycles):
     return bifurcations(Model(text), vary, span, cycles=cycles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row["name"])
 def test_published_value(row):
     kind, expected = row["kind"], pytest.approx(row["expected"], abs=row["tolerance"])

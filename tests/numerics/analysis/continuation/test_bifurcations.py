@@ -104,6 +104,7 @@ def test_bad_requests():
         bifurcations(load("logistic"), "K", (2, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-6, 1e9])
 @pytest.mark.parametrize("lost", ["z", "z and w"])
 def test_cycles_that_lose_a_species_do_not_fold(unit, lost):

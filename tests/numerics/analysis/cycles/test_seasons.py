@@ -72,6 +72,7 @@ def test_the_orbit_that_repels():
     assert found.start["x"] == pytest.approx(0.5) and found.stability == "repelling"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

@@ -79,6 +79,7 @@ def test_random_sirs_models_against_their_closed_form():
         assert stable._rows() == pytest.approx([min(total, g / b), w * rest, g * rest])
 
 
+@pytest.mark.slow
 def test_fifty_species_get_an_answer_that_says_what_it_left_out():
     chance = random.Random(0)
     a = np.array([[round(chance.uniform(0, 0.5), 3) for _ in range(50)] for _ in range(50)])

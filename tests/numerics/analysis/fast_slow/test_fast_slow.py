@@ -84,6 +84,7 @@ def test_true_orbits_close_in_at_the_rate_of_a_fold():
     assert -np.diff(np.log10(gaps)) == pytest.approx(2 / 3, abs=0.1)
 
 
+@pytest.mark.slow
 def test_true_orbits_close_in_on_three_scales():
     model = WEB.set(mu=1.5, delta=0.3)
     legs = singular_orbit(model, ["x", "y", "z"], legs=14)

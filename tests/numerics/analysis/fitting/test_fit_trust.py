@@ -23,6 +23,7 @@ def fitted(*args, **options):
         return fit(*args, **options), " ".join(doubts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("log", "copies"), [(False, 1), (True, 1), (False, 2)])
 def test_intervals_cover_the_truth_about_95_times_in_100(log, copies):
     chance, t = np.random.default_rng(0), np.repeat(np.arange(21.0), copies)
@@ -129,6 +130,7 @@ def test_random_fits_reach_the_least_squares_of_the_truth(seed):
     assert min(found.parameters.values()) > 0
 
 
+@pytest.mark.slow
 def test_a_first_count_that_is_lost_in_the_noise():
     chance, t, covered, errors = np.random.default_rng(1), np.arange(21.0), 0, []
     for _ in range(40):

@@ -48,6 +48,7 @@ def test_decay_and_recovery_through_a_cancelling_rate():
     assert run.final["x"] == pytest.approx(1, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_deep_cycle_is_not_chaos():
     first, second = lyapunov(load("enrichment").set(m=0.05), 10_000).exponents
     assert first == pytest.approx(0, abs=2e-3) and second == pytest.approx(-0.397, abs=0.01)
@@ -60,6 +61,7 @@ def test_a_species_that_dies_out_beside_a_deep_cycle_keeps_its_exponent():
     assert lyapunov(Model(text), 5000).exponents == pytest.approx([0, 0, -0.2], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_planar_flow_has_no_positive_exponent_and_they_sum_to_its_divergence(seed):
     chance = random.Random(seed)

@@ -13,6 +13,7 @@ from popdyn.model.reading.parser import parse_expression
 from popdyn.numerics.maths.intervals import enclose
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "LSODA", "DOP853"])
 @pytest.mark.parametrize(
     ("mortality", "total"),
