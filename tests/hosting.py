@@ -2,18 +2,21 @@
 
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 PREFIX = "/teachers/a%20b/course/"
 
 
 class Host:
     """`refuse` holds parts of addresses that fail, and `filtered` those for which a filter sends
-    a notice of its own. `headers` go with every response.
+    a notice of its own. `statuses` maps such parts to an error status, and `altered` to a function
+    of the file's bytes. Those in `stalled` get no answer. `headers` go with every response.
     """
 
     def __init__(self, folder):
         self.folder, self.refuse, self.headers, self.asked = folder, [], {}, []
-        self.filtered = []
+        self.filtered, self.stalled, self.statuses, self.altered = [], [], {}, {}
+        self.closed = threading.Event()
         self.released = threading.Event()
         self.released.set()
         host = self
@@ -33,6 +36,15 @@ class Host:
             def translate_path(self, path):
                 return super().translate_path(path.removeprefix(PREFIX[:-1]))
 
+            def rule_in(self, rules):
+                return next((rule for part, rule in rules.items() if part in self.path), None)
+
+            def send_body(self, body, kind):
+                self.send_response(200)
+                self.send_header("Content-Type", kind)
+                self.end_headers()
+                self.wfile.write(body)
+
             def do_GET(self):
                 host.asked.append(self.path)
                 if "/runtime/" in self.path:
@@ -40,10 +52,14 @@ class Host:
                 if any(part in self.path for part in host.refuse):
                     self.close_connection = True
                 elif any(part in self.path for part in host.filtered):
-                    self.send_response(200)
-                    self.send_header("Content-Type", "text/html")
-                    self.end_headers()
-                    self.wfile.write(b"<h1>Blocked by your school</h1>")
+                    self.send_body(b"<h1>Blocked by your school</h1>", "text/html")
+                elif any(part in self.path for part in host.stalled):
+                    host.closed.wait()
+                elif status := self.rule_in(host.statuses):
+                    self.send_error(status)
+                elif alter := self.rule_in(host.altered):
+                    file = Path(self.translate_path(self.path))
+                    self.send_body(alter(file.read_bytes()), self.guess_type(file))
                 elif self.path.startswith(PREFIX):
                     super().do_GET()
                 else:
@@ -59,5 +75,6 @@ class Host:
 
     def __exit__(self, *_):
         self.released.set()
+        self.closed.set()
         self.server.shutdown()
         self.server.server_close()

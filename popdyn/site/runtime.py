@@ -40,20 +40,30 @@ def _compiled(name: str, key: str, sources: Iterable[tuple[str, Path]] = ()) -> 
 
 
 def _started(*whole: Path) -> Path:
-    """A folder with Python's memory once it has started, and the archives less what that holds."""
+    """A folder with a snapshot of Python's memory once it has started, and each archive in two.
+
+    `NAME-preloaded.zip` has the modules that the snapshot holds, and is fetched only by a browser
+    that cannot restore it. `NAME.zip` has the rest.
+    """
 
     def make(folder: Path) -> None:
         files = script("snapshot.ts", *whole, given=json.dumps(_START))
         held = {file.partition(".zip/")[2] for file in files.split()}
         for path in whole:
-            with ZipFile(path) as source, ZipFile(folder / path.name, "w") as rest:
+            with (
+                ZipFile(path) as source,
+                ZipFile(folder / path.name, "w") as rest,
+                ZipFile(folder / f"{path.stem}-preloaded.zip", "w") as preloaded,
+            ):
                 for entry in source.infolist():
-                    if entry.filename not in held:
-                        rest.writestr(entry, source.read(entry), compresslevel=9)
+                    part = preloaded if entry.filename in held else rest
+                    part.writestr(entry, source.read(entry), compresslevel=9)
         shipped = (folder / name for name in ("memory.bin", *(path.name for path in whole)))
         script("snapshot.ts", *whole, *shipped, given=json.dumps(_START))
 
-    tools = digest_of([WEB / "build" / "snapshot.ts", WEB / "build" / "linking.ts"])
+    tools = digest_of(
+        WEB / name for name in ("build/snapshot.ts", "build/linking.ts", "src/startup.ts")
+    )
     key = [*(path.parent.name for path in whole), json.dumps(_START), tools]
     return cached(f"started-{digest(key)}", make)
 

@@ -16,6 +16,9 @@ from popdyn.lab.link import encode
 
 LOGISTIC = "N' = r*N*(1 - N/K); r = 0.5; K = 100; N(0) = 5"
 BUDWORM = "N' = r*N*(1 - N/K) - N^2/(1+N^2); r = 0.5; K = 10"
+# Timers with the same delay fire in the order they were set. The lab delays a save by at most
+# 350 ms, its SAVE_INTERVAL, so this one fires after any save that is pending.
+AFTER_PENDING_SAVE = "new Promise((done) => setTimeout(done, 350))"
 TEXTS = [
     LOGISTIC,
     BUDWORM,
@@ -124,7 +127,7 @@ def test_small_edits_keep_values_and_a_new_model_leaves_the_old_one_listed(visit
     lab.press("Homework")
     assert frame(lab.widget)["sliders"]["K"] == 667
     lab.equations.press("Control+End")
-    lab.equations.press_sequentially(" # my note", delay=30)
+    lab.equations.press_sequentially(" # my note")
     lab.page.go_back()
     expect(lab.equations).to_have_value(re.compile("^y'"))
     lab.page.go_forward()
@@ -190,7 +193,7 @@ def test_an_anchor_is_no_damaged_link_and_back_leaves_other_addresses_clean(visi
     lab.equations.fill(BUDWORM)
     page.go_back()
     expect(page.locator("popdyn-lab")).to_have_count(0)
-    page.wait_for_timeout(600)
+    page.evaluate(AFTER_PENDING_SAVE)
     assert page.url == host.url + "models/"
     page.go_forward()
     expect(lab.equations).to_have_value(BUDWORM)

@@ -12,7 +12,9 @@ from popdyn.site.scaffold import create
 LESSON = "lessons/first-lesson/"
 # A teacher's file whose name looks like a hash.
 DATED = "20250131.txt"
-RUNTIME = ["wasm$", "bin$", "stdlib", r"popdyn\.\w+\.zip"]
+COMMON = ["wasm$", r"stdlib\.", r"popdyn\.\w+\.zip"]
+RUNTIME = [*COMMON, "bin$"]
+FALLBACK = [*COMMON, "stdlib-preloaded", "popdyn-preloaded"]
 KEPT = """async (parts) => {
     const kept = [];
     for (const name of await caches.keys()) {
@@ -32,11 +34,12 @@ def course(tmp_path_factory):
 
 
 def until(page, condition, argument=None):
-    for _ in range(600):
-        if page.evaluate(condition, argument):
-            return
-        page.wait_for_timeout(100)
-    raise TimeoutError(condition)
+    """Waits for an async condition, whose promise `wait_for_function` would take for true."""
+    poll = f"""async (argument) => {{
+        while (!await ({condition})(argument)) await new Promise(requestAnimationFrame);
+        return true;
+    }}"""
+    page.wait_for_function(poll, arg=argument)
 
 
 def test_visited_pages_work_offline(course, visitor):
@@ -66,6 +69,7 @@ def test_one_button_saves_all_and_a_new_edition_replaces_it_whole(course, visito
         page = visitor(host.url + "lab/", service_workers="allow")
         page.get_by_role("button", name="Save the whole course").click()
         expect(page.get_by_role("button", name="Saved for offline use")).to_be_visible()
+        assert page.evaluate(KEPT, [*RUNTIME, *FALLBACK])
         host.refuse = ["/"]
         page.get_by_label("Equations").fill("z' = 3 - z; z(0) = 0")
         page.goto(host.url + LESSON)
@@ -94,27 +98,34 @@ def test_a_return_visit_draws_the_same_without_a_download(course, visitor):
         page.reload()
         assert frame(wake(page)) == first
         assert not any("/runtime/" in path for path in host.asked)
+        assert not page.evaluate(KEPT, ["preloaded"])
 
 
-def test_a_new_edition_completes_an_older_runtime_and_frees_its_space(course, visitor):
+@pytest.mark.parametrize("allowed", [True, False], ids=["snapshot", "snapshot forbidden"])
+def test_a_new_edition_completes_an_older_runtime_and_frees_its_space(course, visitor, allowed):
     older = """async (root) => {
         const cache = await caches.open(`popdyn ${root} older`);
         await cache.put(`${root}assets/popdyn/runtime/pyodide.asm.0123456789.wasm`, new Response());
         await caches.open(`popdyn-memory ${root}assets/popdyn/`);
     }"""
     with Host(course / "site") as host:
+        host.statuses = {} if allowed else {"memory.": 403}
         page = visitor(host.url + DATED, service_workers="allow")
         page.evaluate(older, host.url)
         page.evaluate("async () => { await navigator.serviceWorker.register('service-worker.js') }")
         until(page, "async () => !(await caches.keys()).some((name) => /older|memory/.test(name))")
-        assert page.evaluate(KEPT, RUNTIME)
+        assert page.evaluate(KEPT, RUNTIME if allowed else FALLBACK)
+        assert not page.evaluate(KEPT, ["preloaded" if allowed else "bin$"])
 
 
-@pytest.mark.parametrize("name", [".wasm", "memory."])
-def test_a_filters_notice_is_not_kept_in_place_of_a_file(course, visitor, name):
+@pytest.mark.parametrize("damage", ["filtered", "cut short"])
+def test_a_damaged_file_is_not_kept(course, visitor, damage):
     with Host(course / "site") as host:
         host.headers["Cache-Control"] = "no-store"
-        host.filtered = [name]
+        if damage == "filtered":
+            host.filtered = [".wasm"]
+        else:
+            host.altered = {".wasm": lambda body: body[:100_000]}
         page = visitor(host.url + LESSON, service_workers="allow")
         page.evaluate("async () => { await navigator.serviceWorker.ready; }")
         page.reload()
@@ -123,6 +134,25 @@ def test_a_filters_notice_is_not_kept_in_place_of_a_file(course, visitor, name):
         assert settled(widget) == "error"
         expect(widget.get_by_role("status")).to_contain_text("arrived damaged")
         until(page, KEPT, ["stdlib"])
-        host.filtered = []
+        host.filtered, host.altered = [], {}
         widget.get_by_role("button", name="Try again").click()
         assert frame(widget)["panels"]
+
+
+@pytest.mark.parametrize("whole", [False, True], ids=["visited", "saved whole"])
+def test_the_course_works_offline_where_the_snapshot_is_blocked(course, visitor, whole):
+    with Host(course / "site") as host:
+        host.headers["Cache-Control"] = "no-store"
+        host.filtered = ["memory."]
+        page = visitor(host.url + "lab/", service_workers="allow")
+        online = frame(wake(page))
+        if whole:
+            page.get_by_role("button", name="Save the whole course").click()
+            expect(page.get_by_role("button", name="Saved for offline use")).to_be_visible()
+        until(page, KEPT, ["lab/$", "editor", r"/worker\.\w+\.js$", "interpreter", *FALLBACK])
+        assert not page.evaluate(KEPT, ["bin$"])
+        host.refuse = ["/"]
+        # A new tab does not know that the snapshot failed, so it tries that first.
+        page = page.context.new_page()
+        page.goto(host.url + "lab/")
+        assert frame(wake(page)) == online

@@ -197,7 +197,7 @@ def test_a_file_that_fails_is_named_and_a_retry_works(visit, host):
     host.refuse, host.headers = ["worker."], {"Cache-Control": "no-store"}
     widget = visit(LESSON).locator("popdyn-widget")
     widget.scroll_into_view_if_needed()
-    names = ["worker.", "interpreter.", ".wasm", "memory.", "stdlib."]
+    names = ["worker.", "interpreter.", ".wasm", "stdlib.", "runtime/popdyn."]
     for i, name in enumerate(names):
         assert settled(widget) == "error" and name in widget.locator("[role=status]").inner_text()
         expect(widget.locator("svg").first).to_be_visible()

@@ -5,6 +5,7 @@ import { registerHooks } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
+import { PRELOAD, TUNE_COLLECTOR } from "../src/startup.ts";
 import { LOADER, linkingLess } from "./linking.ts";
 
 interface Emscripten {
@@ -29,24 +30,19 @@ const load = (name: string) => import(pathToFileURL(join(packages, "pyodide", na
 const { loadPyodide }: typeof import("pyodide") = await load("pyodide.mjs");
 const { default: create } = await load("pyodide.asm.mjs");
 
-const IMPORTS = `
-import gc, importlib.machinery, sys
-sys.path.append("/lib/popdyn.zip")
-import popdyn.worker.preload
-popdyn.worker.preload.preload()
+const IMPORTS = `${PRELOAD}
+import importlib.machinery
 " ".join(getattr(module, "__file__", None) or "" for module in sys.modules.values())`;
 
-// List the shipped archives, which spares each browser that, and leave the collector little to do.
+// Python reads the directories of the shipped archives now, so that no browser has to.
 const SETTLE = `
 sys.path.remove("")
 for finder in filter(None, sys.path_importer_cache.values()):
     finder.invalidate_caches()
 importlib.machinery.PathFinder.find_spec("absent")
-gc.collect()
-gc.freeze()
-gc.set_threshold(20_000)`;
+${TUNE_COLLECTOR}`;
 
-/** Freed blocks hold litter that would not compress, so each is taken and wiped. */
+/** Freed blocks hold stale data that would not compress, so each is allocated and zeroed. */
 function wipeFreed(module: Emscripten): void {
   const [top, taken] = [module._sbrk(0), []] as [number, number[]];
   for (let words = 1 << 14; words >= 2; words = Math.floor(0.8 * words)) {

@@ -8,39 +8,49 @@ export interface Download {
 }
 
 const WASM = "application/wasm";
+// Progress is reported in steps of this share, or after this many milliseconds on a slow network.
+const PROGRESS_STEP = 0.04;
+const PROGRESS_INTERVAL = 1000;
+
+/** The browser's own `fetch`. The worker replaces the global one to hand Pyodide its files. */
 export const download = fetch.bind(self);
 
-/** Start fetching some files, telling the share of them all that has arrived. */
+/** Starts fetching files. `progress` is given the share of their total size that has arrived. */
 export function fetchAll(
   names: string[],
   progress: (share: number) => void,
-  fail: (error: Error) => void,
+  fail: (error: Error, name: string) => void,
 ): Promise<Download>[] {
-  const files = names.flatMap((name) => SETTINGS.files[name] ?? []);
+  const files = names.map((name) => {
+    const file = SETTINGS.files[name];
+    if (!file) throw new Error(`The site lacks ${name}.`);
+    return { name, ...file };
+  });
   const total = files.reduce((sum, file) => sum + file.size, 0);
-  let [received, told] = [0, 0];
-  return files.map(async ({ path, size }) => {
-    const refuse = (why: string) => {
+  let [received, reported, reportedAt] = [0, 0, performance.now()];
+  return files.map(async ({ name, path, size }) => {
+    const failure = (why: string) => {
       const error = new Error(`${path} ${why}.`);
-      fail(error);
+      fail(error, name);
       return error;
     };
     const response = await download(new URL(path, import.meta.url)).catch(() => {
-      throw refuse("could not be fetched; the network may be down or may block it");
+      throw failure("could not be fetched; the network may be down or may block it");
     });
     const original = response.headers.get("Content-Type") === WASM ? response : undefined;
     const { body } = original?.clone() ?? response;
-    if (!response.ok || !body) throw refuse(`was refused with status ${response.status}`);
+    if (!response.ok || !body) throw failure(`was refused with status ${response.status}`);
     const reader = body.getReader();
     let left = size;
     const counted = new ReadableStream({
       async pull(stream) {
         const { value } = await reader.read().catch(() => ({ value: undefined }));
-        if (!value) return left ? stream.error(refuse("arrived damaged")) : stream.close();
+        if (!value) return left ? stream.error(failure("arrived damaged")) : stream.close();
         left -= value.length;
         received += value.length;
-        if (received >= total || received > told + total / 25) {
-          told = received;
+        const due = performance.now() > reportedAt + PROGRESS_INTERVAL;
+        if (due || received >= total || received > reported + PROGRESS_STEP * total) {
+          [reported, reportedAt] = [received, performance.now()];
           progress(Math.min(received / total, 1));
         }
         stream.enqueue(value);

@@ -1,7 +1,12 @@
-// The page's one worker. It outlives instant navigation, and is stopped by being ended.
+// The page's one Python worker, and its queue of jobs. The worker outlives instant navigation.
+//
+// A worker first tries to restore the memory snapshot. If that fails or hangs, its state cannot be
+// trusted, so it is replaced by a new worker that starts Pyodide the ordinary way.
 import { ASSETS, savingData } from "./dom.ts";
+import { keep, recall } from "./memory.ts";
 import { keepOffline } from "./offline.ts";
-import { FIRST_FILES, type Job, type Report } from "./types.ts";
+import { type StartMode, startFiles } from "./runtime-files.ts";
+import type { Job, Report } from "./types.ts";
 
 /** Python's own message about bad input. */
 export class InputError extends Error {
@@ -27,6 +32,11 @@ interface Waiting {
 }
 
 const VISITED = `popdyn runtime ${ASSETS.pathname}`;
+/** Set for this tab once an ordinary start has worked where the snapshot did not. */
+const SKIP_SNAPSHOT = `skip snapshot ${SETTINGS.worker}`;
+// The snapshot is given up after this many milliseconds in which it neither arrives nor is
+// restored. The count begins when the other files are ready, so a slow network does not trip it.
+const RESTORE_TIMEOUT = 15_000;
 
 function remember(): void {
   try {
@@ -42,6 +52,9 @@ class Python extends EventTarget {
   private worker?: Worker;
   private queue: Waiting[] = [];
   private kept = new Set<string>();
+  private mode: StartMode = recall("sessionStorage", SKIP_SNAPSHOT) ? "ordinary" : "snapshot";
+  /** The timer that limits the restore. It is set only while the worker is restoring. */
+  private watchdog?: number;
 
   get started(): boolean {
     return this.worker !== undefined;
@@ -66,7 +79,7 @@ class Python extends EventTarget {
       this.queue.push({ job: { request: JSON.stringify(request), needs }, owner, resolve, reject });
       if (this.queue.length === 1) this.send();
     });
-    this.keep([...FIRST_FILES, ...needs]);
+    this.keep([...startFiles(this.mode), ...needs]);
     const { result, error, line, column } = JSON.parse(text);
     if (error !== undefined) throw Object.assign(new InputError(error), { line, column });
     return result;
@@ -103,19 +116,23 @@ class Python extends EventTarget {
   }
 
   private begin(): Worker {
-    const name = `popdyn ${Math.random()}`;
+    // The name is both that of the worker's lock and the way it learns how to start.
+    const name = `popdyn ${Math.random()} ${this.mode}`;
     const worker = new Worker(new URL(SETTINGS.worker, ASSETS), { type: "module", name });
     worker.onerror = (event) =>
-      this.fail(event.message || `${SETTINGS.worker} could not be fetched.`);
+      this.crashed(event.message || `${SETTINGS.worker} could not be fetched.`);
     worker.onmessage = ({ data }: MessageEvent<Report>) => {
       if ("failure" in data) return this.fail(data.failure);
+      if ("snapshotFailure" in data) return this.fallBack(data.snapshotFailure);
+      if ("restoring" in data) return this.setWatchdog(data.restoring);
       if ("alive" in data) {
         navigator.locks.request(name, () => {
-          if (this.worker === worker) this.fail("the browser ended it, perhaps to free memory.");
+          if (this.worker === worker) this.crashed("the browser ended it, perhaps to free memory.");
         });
         return;
       }
       if ("loaded" in data) {
+        if (this.watchdog !== undefined) this.setWatchdog(true);
         this.loaded = data.loaded;
         this.dispatchEvent(new Event("progress"));
         return;
@@ -125,7 +142,10 @@ class Python extends EventTarget {
         this.dispatchEvent(new CustomEvent("work", { detail }));
         return;
       }
-      if (!this.ready) remember();
+      if (!this.ready) {
+        remember();
+        if (this.mode === "ordinary") keep("sessionStorage", SKIP_SNAPSHOT, true);
+      }
       this.ready = true;
       this.queue.shift()?.resolve(data.reply);
       this.send();
@@ -133,7 +153,29 @@ class Python extends EventTarget {
     return worker;
   }
 
+  private setWatchdog(on: boolean): void {
+    clearTimeout(this.watchdog);
+    const expire = () => this.fallBack("Restoring it took too long.");
+    this.watchdog = on ? window.setTimeout(expire, RESTORE_TIMEOUT) : undefined;
+  }
+
+  /** Replaces the worker with one that starts the ordinary way. Waiting jobs go to the new one. */
+  private fallBack(reason: string): void {
+    console.warn(`Python is starting without its memory snapshot. ${reason}`);
+    this.end();
+    this.mode = "ordinary";
+    this.dispatchEvent(new Event("progress"));
+    this.start();
+    this.send();
+  }
+
+  private crashed(reason: string): void {
+    if (this.watchdog === undefined) this.fail(reason);
+    else this.fallBack(reason);
+  }
+
   private end(): void {
+    this.setWatchdog(false);
     if (this.worker) this.worker.onmessage = this.worker.onerror = null;
     this.worker?.terminate();
     this.worker = undefined;
@@ -143,6 +185,11 @@ class Python extends EventTarget {
 
   private fail(reason: string): void {
     const error = new Error(`Python ${this.ready ? "stopped" : "did not load"}: ${reason}`);
+    // If neither way worked, the network may have been down, so a retry begins with the snapshot.
+    if (!this.ready) {
+      this.mode = "snapshot";
+      keep("sessionStorage", SKIP_SNAPSHOT);
+    }
     this.end();
     for (const waiting of this.queue.splice(0)) waiting.reject(error);
   }

@@ -1,7 +1,7 @@
 // Serves the site offline. Each version of the site has its own cache, and no page of one version
 // is ever stored in another's.
 import type { Order } from "./offline.ts";
-import { FIRST_FILES } from "./types.ts";
+import { FALLBACK_FILES, SNAPSHOT_FILE, startFiles } from "./runtime-files.ts";
 
 /** Written in front of this script by the build. */
 declare const SITE: { version: string; files: string[] };
@@ -29,6 +29,11 @@ const WHOLE = `${SCOPE}.whole`;
 const UNUSED = `popdyn-memory ${SCOPE}assets/popdyn/`;
 // In milliseconds, by when a page that has just opened has made its requests.
 const SECOND_TRY = 8000;
+
+const runtimeKey = (name: string) => keyOf(`assets/popdyn/${SETTINGS.files[name]?.path}`);
+const RUNTIME_SIZES = new Map(
+  Object.entries(SETTINGS.files).map(([name, { size }]) => [runtimeKey(name), size]),
+);
 
 function keyOf(address: string): string {
   const url = new URL(address, SCOPE);
@@ -60,6 +65,8 @@ async function store(key: string, response: Response): Promise<boolean> {
   const headers = { "Content-Type": response.headers.get("Content-Type") ?? "" };
   // A school's filter may answer for any file with a page of its own.
   if (headers["Content-Type"].startsWith("text/html") && !/(\/|\.html?)$/.test(key)) return false;
+  // A stored runtime file is never fetched again, so one that was cut short must not be stored.
+  if (body.size !== (RUNTIME_SIZES.get(key) ?? body.size)) return false;
   const page = key.endsWith("/") ? await body.text() : undefined;
   const stamp = page?.match(/name="popdyn-version" content="(\w+)"/)?.[1] ?? key.split("?v=")[1];
   if (stamp && stamp !== SITE.version) return false;
@@ -67,10 +74,18 @@ async function store(key: string, response: Response): Promise<boolean> {
   return true;
 }
 
+/** Stores the files that the cache lacks, and returns how many of them could not be stored. */
 async function keep(addresses: string[], port?: MessagePort): Promise<number> {
   const keys = [...new Set(addresses.map(keyOf))].filter((key) => key.startsWith(SCOPE));
   const cache = await caches.open(CACHE);
   const count = { done: 0, failed: 0, total: keys.length };
+  const requested = new Set(keys);
+  // Python works offline without its snapshot if the archives for an ordinary start are stored.
+  const replaceSnapshot = () => {
+    const more = FALLBACK_FILES.map(runtimeKey).filter((key) => !requested.has(key));
+    keys.push(...more);
+    count.total += more.length;
+  };
   const fetchSome = async () => {
     for (let key = keys.pop(); key; key = keys.pop()) {
       if (!(await cache.match(key))) {
@@ -79,7 +94,8 @@ async function keep(addresses: string[], port?: MessagePort): Promise<number> {
         const response =
           old ?? (await fetch(key, { cache: hashed ? "default" : "no-cache" }).catch(() => {}));
         const saved = response && (await store(key, response).catch(() => false));
-        if (!saved && response?.status !== 404) count.failed++;
+        if (!saved && key === runtimeKey(SNAPSHOT_FILE)) replaceSnapshot();
+        else if (!saved && response?.status !== 404) count.failed++;
       }
       count.done++;
       port?.postMessage(count);
@@ -106,7 +122,7 @@ async function inherit(): Promise<void> {
   const stems = new Set(had.map(stem));
   const whole = had.includes(WHOLE);
   // An older version may have run Python with fewer files.
-  const runtime = FIRST_FILES.map((name) => stem(`assets/popdyn/${SETTINGS.files[name]?.path}`));
+  const runtime = startFiles("snapshot").map(runtimeKey).map(stem);
   if (runtime.some((name) => stems.has(name))) for (const name of runtime) stems.add(name);
   const wanted = everything().filter((file) => whole || stems.has(stem(file)));
   const theme = had.filter((address) => !address.includes("assets/popdyn/") && address !== WHOLE);

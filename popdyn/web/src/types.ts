@@ -118,18 +118,22 @@ export interface Mounted {
   frame: Frame;
 }
 
-/** The large files that every widget needs. */
-export const FIRST_FILES = ["pyodide.asm.wasm", "memory.bin", "stdlib.zip", "popdyn.zip"];
-
 export interface Job {
   request: string;
   /** Archives, beyond those that every widget uses, to load first. */
   needs: string[];
 }
 
+/** A message from the worker to the page. */
 export type Report =
+  // The worker holds the lock that bears its name.
   | { alive: true }
+  // This share of the current downloads has arrived.
   | { loaded: number }
+  // True once only the snapshot is awaited, and false once Python has been restored from it.
+  | { restoring: boolean }
+  // The snapshot is of no use, for this reason, but an ordinary start may work.
+  | { snapshotFailure: string }
   | { task: string; share: number }
   | { printed: string }
   | { reply: string }

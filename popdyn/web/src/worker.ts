@@ -1,16 +1,58 @@
-// Loads Pyodide and answers jobs, one at a time.
+// The worker: it starts Python, and then answers the page's jobs one at a time.
 import type { PyodideInterface } from "pyodide";
-import { compile, download, fetchAll } from "./downloads.ts";
-import { restoreFrom, unpack } from "./snapshot.ts";
-import { FIRST_FILES, type Job, type Report } from "./types.ts";
+import { fetchAll } from "./downloads.ts";
+import { loadPython } from "./loader.ts";
+import type { StartMode } from "./runtime-files.ts";
+import type { Job, Report } from "./types.ts";
 
-const report = (message: Report) => postMessage(message);
-const progress = (loaded: number) => report({ loaded });
-const working = (task: string, share: number) => report({ task, share });
-const printing = (printed: string) => report({ printed });
+// After this many milliseconds without a job, the worker has time to warm up.
+const IDLE_DELAY = 250;
+
+const mode: StartMode = self.name.endsWith("ordinary") ? "ordinary" : "snapshot";
 const installed = new Set<string>();
-// After so many milliseconds without a job, the worker has time to warm up.
-const IDLE = 250;
+/** Until a restored Python has answered a job, any error in it is blamed on the snapshot. */
+let snapshotUnproven = mode === "snapshot";
+let warming: Iterator<undefined> | undefined;
+let idleTimer: number | undefined;
+
+// The page acts on the first failure that it is told of, and ends this worker.
+const report = (message: Report) => postMessage(message);
+const reportLoaded = (loaded: number) => report({ loaded });
+const reportTask = (task: string, share: number) => report({ task, share });
+const reportPrinted = (printed: string) => report({ printed });
+const reportFailure = (error: unknown) => report({ failure: lastLineOf(error) });
+const reportPythonError = (error: unknown) =>
+  snapshotUnproven ? report({ snapshotFailure: lastLineOf(error) }) : reportFailure(error);
+
+type Handler = (request: string, task: typeof reportTask, print: typeof reportPrinted) => string;
+
+function lastLineOf(error: unknown): string {
+  const lines = String((error as Error)?.message ?? error)
+    .trim()
+    .split("\n");
+  return lines.at(-1) ?? "";
+}
+
+/** Asks for a widget that does not exist, which passes through all the handling of a request. */
+function checkRestored(handle: Handler): void {
+  const reply = handle(JSON.stringify({ op: "draw", id: "" }), reportTask, reportPrinted);
+  if (JSON.parse(reply).result !== null) throw new Error("The restored Python answers wrongly.");
+}
+
+async function start(): Promise<{ python: PyodideInterface; handle: Handler }> {
+  const python = await loadPython(mode, {
+    progress: reportLoaded,
+    restoring: () => report({ restoring: true }),
+    failure: reportFailure,
+    snapshotFailure: reportPythonError,
+  });
+  const handle: Handler = python.pyimport("popdyn.worker.requests").handle;
+  if (mode === "snapshot") {
+    checkRestored(handle);
+    report({ restoring: false });
+  }
+  return { python, handle };
+}
 
 async function install(python: PyodideInterface, name: string, bytes: Promise<ArrayBuffer>) {
   python.FS.writeFile(`/lib/${name}`, new Uint8Array(await bytes));
@@ -18,70 +60,18 @@ async function install(python: PyodideInterface, name: string, bytes: Promise<Ar
   installed.add(name);
 }
 
-/** Pyodide only logs a failed download and then waits forever, so failures are caught here. */
-function start(): Promise<PyodideInterface> {
-  return new Promise((resolve, fail) => {
-    const [wasm, memory, stdlib, ours] = fetchAll(FIRST_FILES, progress, fail);
-    if (!wasm || !memory || !stdlib || !ours) throw new Error("The site lacks its runtime.");
-    const bytes = ours.then(({ checked }) => checked.arrayBuffer());
-    const words = memory.then(async ({ checked }) => {
-      const damaged = new Error(`${SETTINGS.files["memory.bin"]?.path} arrived damaged.`);
-      return unpack(checked).catch(() => Promise.reject(damaged));
-    });
-    words.catch(fail);
-    self.fetch = async (url, options) => {
-      if (String(url).endsWith("/pyodide.asm.wasm")) return (await wasm).checked;
-      return String(url).endsWith("/stdlib.zip") ? (await stdlib).checked : download(url, options);
-    };
-    const compiled = wasm.then(compile);
-    compiled.catch(fail);
-    WebAssembly.instantiateStreaming = (_, imports) => {
-      const made = compiled.then(async (module) => ({
-        module,
-        instance: await WebAssembly.instantiate(module, imports),
-      }));
-      made.catch(fail);
-      return made;
-    };
-    const here = new URL(".", import.meta.url).href;
-    const boot = async () => {
-      const scripts: Promise<typeof import("./interpreter.ts")> = import(
-        here + SETTINGS.interpreter
-      ).catch(() => Promise.reject(new Error(`${SETTINGS.interpreter} could not be fetched.`)));
-      const { loadPyodide, createPyodideModule } = await scripts;
-      const python = await loadPyodide({
-        ...SETTINGS.start,
-        indexURL: here,
-        packageBaseUrl: here,
-        stdLibURL: `${here}stdlib.zip`,
-        lockFileContents: JSON.stringify({ info: SETTINGS.pyodide, packages: {} }),
-        _loadSnapshot: new Uint8Array(),
-        createPyodideModule: async (settings) => {
-          const module = await createPyodideModule(settings);
-          restoreFrom(await words, module);
-          return module;
-        },
-      });
-      python.FS.writeFile("/lib/popdyn.zip", new Uint8Array(await bytes));
-      python.pyimport("random").seed();
-      return python;
-    };
-    boot().then(resolve, fail);
-  });
+/** A failure here must not end the worker: a reader's own code may have changed anything. */
+function warmUp(python: PyodideInterface): void {
+  try {
+    warming ??= python.pyimport("popdyn.worker.warm_up").warm_up();
+    if (!warming?.next().done) idleTimer = self.setTimeout(warmUp, 0, python);
+  } catch (error) {
+    console.error(`Warming up failed: ${lastLineOf(error)}`);
+  }
 }
 
-const started = start().then((python) => {
-  const handle: (request: string, progress: typeof working, printer: typeof printing) => string =
-    python.pyimport("popdyn.worker.requests").handle;
-  return { python, handle };
-});
-
-function describe(error: unknown): string {
-  const lines = String((error as Error)?.message ?? error)
-    .trim()
-    .split("\n");
-  return lines.at(-1) ?? "";
-}
+const started = start();
+started.catch(reportPythonError);
 
 // The browser frees this lock when the worker ends, which is the page's only sign of that.
 navigator.locks?.request(self.name, () => {
@@ -89,33 +79,19 @@ navigator.locks?.request(self.name, () => {
   return new Promise(() => {});
 });
 
-started.catch((error) => report({ failure: describe(error) }));
-
-let warming: Iterator<undefined> | undefined;
-let idle: number | undefined;
-
-/** A failure here must not end the worker: a reader's own code may have changed anything. */
-function warmUp(python: PyodideInterface): void {
-  try {
-    warming ??= python.pyimport("popdyn.worker.warm_up").warm_up();
-    if (!warming?.next().done) idle = self.setTimeout(warmUp, 0, python);
-  } catch (error) {
-    console.error(`Warming up failed: ${describe(error)}`);
-  }
-}
-
 self.onmessage = async ({ data: job }: MessageEvent<Job>) => {
-  clearTimeout(idle);
+  clearTimeout(idleTimer);
   try {
     const { python, handle } = await started.catch(() => new Promise<never>(() => {}));
-    const lacking = job.needs.filter((name) => !installed.has(name));
-    const responses = fetchAll(lacking, progress, (error) => report({ failure: describe(error) }));
+    const missing = job.needs.filter((name) => !installed.has(name));
+    const responses = fetchAll(missing, reportLoaded, reportFailure);
     for (const [i, response] of responses.entries()) {
-      await install(python, lacking[i] ?? "", (await response).checked.arrayBuffer());
+      await install(python, missing[i] ?? "", (await response).checked.arrayBuffer());
     }
-    report({ reply: handle(job.request, working, printing) });
-    idle = self.setTimeout(warmUp, IDLE, python);
+    report({ reply: handle(job.request, reportTask, reportPrinted) });
+    snapshotUnproven = false;
+    idleTimer = self.setTimeout(warmUp, IDLE_DELAY, python);
   } catch (error) {
-    report({ failure: describe(error) });
+    reportPythonError(error);
   }
 };

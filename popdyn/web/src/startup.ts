@@ -1,0 +1,14 @@
+// Python code that runs before the first request: in the build when it takes the snapshot, and in
+// the worker when it starts without one.
+
+export const PRELOAD = `
+import gc, sys
+sys.path.append("/lib/popdyn.zip")
+import popdyn.worker.preload
+popdyn.worker.preload.preload()`;
+
+/** Imported modules live as long as Python does, so the garbage collector need not scan them. */
+export const TUNE_COLLECTOR = `
+gc.collect()
+gc.freeze()
+gc.set_threshold(20_000)`;
