@@ -11,7 +11,7 @@ import {
 import { python } from "./python.ts";
 import { Question } from "./question.ts";
 import { spareRestyles } from "./restyles.ts";
-import { Widget } from "./widget.ts";
+import { Widget } from "./widget/widget.ts";
 
 if (document.currentScript?.hasAttribute("data-widgets")) python.warmUp();
 answerMaterial();

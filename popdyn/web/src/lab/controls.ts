@@ -1,6 +1,6 @@
 // The lab's choices of view, and the controls that it adds to its widget.
 import { find, findAll, make } from "../dom.ts";
-import type { Widget } from "../widget.ts";
+import type { Widget } from "../widget/widget.ts";
 import type { Choices } from "./state.ts";
 
 export interface Offer {

@@ -1,7 +1,7 @@
 // Files in and out of the lab. Pictures are exported in the light colors.
 import { make, messageOf } from "../dom.ts";
-import { linesOf, paint, themeOf } from "../paint.ts";
 import type { Scene } from "../types.ts";
+import { linesOf, paint, themeOf } from "../widget/paint.ts";
 
 const PNG_ZOOM = 3;
 const lightTheme = () => ({

@@ -3,7 +3,7 @@ import { findAll, make, messageOf, setText, whenParsed } from "../dom.ts";
 import { keepThisPage } from "../offline.ts";
 import { InputError, python } from "../python.ts";
 import type { Mounted, Values } from "../types.ts";
-import { Widget } from "../widget.ts";
+import { Widget } from "../widget/widget.ts";
 import {
   addPanning,
   addRangeBoxes,

@@ -1,8 +1,8 @@
 // What Python returns from a derivation, a fit or a cell. Its text never becomes markup.
 import { make } from "../dom.ts";
-import { Panel } from "../panel.ts";
 import type { Mounted, Scene } from "../types.ts";
-import { Widget } from "../widget.ts";
+import { Panel } from "../widget/panel.ts";
+import { Widget } from "../widget/widget.ts";
 import { type Libraries, libraries } from "./libraries.ts";
 
 export type Output =

@@ -1,7 +1,7 @@
 // The lab's buttons for its link, and for its picture and numbers as files.
 import { make, messageOf } from "../dom.ts";
 import { python } from "../python.ts";
-import type { Widget } from "../widget.ts";
+import type { Widget } from "../widget/widget.ts";
 import { button } from "./controls.ts";
 import { download, pngOf, svgOf } from "./files.ts";
 import type { Work } from "./work.ts";

@@ -1,7 +1,7 @@
 // One picture of a widget: its canvas, its rings, and what pointer and keys do to them.
-import { make } from "./dom.ts";
+import { make } from "../dom.ts";
+import type { Handle, Scene, Target } from "../types.ts";
 import { paint, paintMoment, type Theme, themeOf } from "./paint.ts";
-import type { Handle, Scene, Target } from "./types.ts";
 
 export interface PanelListener {
   /** `again` says that it continues the same drag as the call before. Keys give a `from`. */

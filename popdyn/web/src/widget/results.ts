@@ -1,6 +1,6 @@
 // The numbers and words beside a widget's picture. Only what has changed is touched.
-import { find, findAll, make, setText } from "./dom.ts";
-import type { Frame } from "./types.ts";
+import { find, findAll, make, setText } from "../dom.ts";
+import type { Frame } from "../types.ts";
 
 function showEquilibria(body: HTMLTableSectionElement, points: Frame["equilibria"]): void {
   while (body.rows.length > points.length) body.deleteRow(-1);

@@ -1,5 +1,5 @@
 // A scene's marks on a canvas. The context is already scaled to the scene's pixels.
-import type { DotMark, PathMark, Scene, TextMark } from "./types.ts";
+import type { DotMark, PathMark, Scene, TextMark } from "../types.ts";
 
 export interface Theme {
   color(name: string): string;

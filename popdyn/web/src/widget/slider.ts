@@ -1,5 +1,5 @@
 // A slider and its number box. The box is not held to the slider's range.
-import { find } from "./dom.ts";
+import { find } from "../dom.ts";
 
 const STEPS: Record<string, number> = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1 };
 

@@ -1,6 +1,6 @@
 // The link under a lesson's widget, which opens that widget in the lab as it now stands.
-import { LONGEST_LINK, labAddress } from "./lab/link.ts";
-import type { Settings, Spec } from "./types.ts";
+import { LONGEST_LINK, labAddress } from "../lab/link.ts";
+import type { Settings, Spec } from "../types.ts";
 
 export function labLinkOf(widget: HTMLElement): HTMLAnchorElement | null {
   return widget.closest("figure")?.querySelector<HTMLAnchorElement>("a.pd-to-lab") ?? null;

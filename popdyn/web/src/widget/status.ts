@@ -1,6 +1,6 @@
 // The line under a widget's picture: a hint, progress, or what went wrong.
-import { find, setText } from "./dom.ts";
-import { python } from "./python.ts";
+import { find, setText } from "../dom.ts";
+import { python } from "../python.ts";
 
 export type State = "poster" | "loading" | "busy" | "ready" | "error";
 

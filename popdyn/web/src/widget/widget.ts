@@ -1,0 +1,238 @@
+// <popdyn-widget>: connects a widget's controls and panels to its draw loop, and shows each frame.
+import { find, findAll, messageOf, savingData, setText, whenParsed } from "../dom.ts";
+import { libraries } from "../lab/libraries.ts";
+import { InputError, python, Stopped } from "../python.ts";
+import type { Frame, Mounted, Settings, Spec } from "../types.ts";
+import { DrawLoop } from "./draw-loop.ts";
+import { isInitialValue, PendingInput } from "./input.ts";
+import { aim, labLinkOf } from "./lab-link.ts";
+import { LessonData } from "./lesson-data.ts";
+import { Panel } from "./panel.ts";
+import { Playback } from "./playback.ts";
+import { hideResults, showResults } from "./results.ts";
+import { Slider } from "./slider.ts";
+import { type State, Status } from "./status.ts";
+
+// A screen reader is told the outcome once the picture has not changed for this many milliseconds.
+const SCREEN_READER_DELAY = 400;
+
+export class Widget extends HTMLElement {
+  /** The lab supplies these two through `mount`. In a lesson they come from `LessonData`. */
+  spec?: Spec;
+  settings?: Settings;
+  panels: Panel[] = [];
+  private readonly lesson = new LessonData(this);
+  private readonly input = new PendingInput(() => {
+    this.dispatchEvent(new Event("popdyn:edited"));
+    this.update();
+  });
+  private readonly loop: DrawLoop = new DrawLoop(this, this.input, {
+    loadSpec: () => this.loadSpec(),
+    show: (frame) => this.show(frame),
+    drawn: (frame, upToDate) => this.drawn(frame, upToDate),
+    failed: (error) => this.showFailure(error),
+  });
+  private readonly playback = new Playback((fraction) => {
+    for (const panel of this.panels) panel.showMoment(fraction);
+    if (fraction === undefined || this.loop.tracked) return;
+    this.loop.tracked = true;
+    if (["ready", "busy", "loading"].includes(this.dataset.state ?? "")) this.update();
+  });
+  private sliders: Slider[] = [];
+  private status?: Status;
+  /** Aborting this removes the listeners that `setUp` added. */
+  private listeners?: AbortController;
+  private screenReaderTimer?: number;
+  /** The state that the lab has reported, which no drawing of the older model may replace. */
+  private reported?: State;
+  /** Whether the picture is for other settings than the controls show. */
+  private outdated = false;
+
+  connectedCallback(): void {
+    python.warmUp();
+    const first = document.readyState === "loading" && document.querySelector("[data-spec]");
+    if (python.started && this === first)
+      this.lesson.prefetchSpec().then((spec) => spec && this.loop.predraw(spec));
+    whenParsed(() => this.setUp());
+  }
+
+  disconnectedCallback(): void {
+    this.listeners?.abort();
+    this.playback.pause();
+    for (const panel of this.panels) panel.dispose();
+  }
+
+  /** Shows a widget that Python made in the browser. Python has escaped all text in the HTML. */
+  mount({ html, spec, frame }: Mounted): void {
+    this.disconnectedCallback();
+    this.listeners = this.reported = undefined;
+    this.loop.renewId();
+    this.spec = spec;
+    this.settings = frame.settings;
+    this.input.clear();
+    this.innerHTML = html;
+    this.setUp();
+    this.show(frame);
+    for (const label of findAll(this, "[data-tex]"))
+      libraries().then(
+        ({ typeset }) => typeset(label.textContent ?? "", label, false),
+        () => {},
+      );
+  }
+
+  /** The settings with the reader's latest changes, which may not have been drawn yet. */
+  get current(): Settings | undefined {
+    const settings = structuredClone(this.settings);
+    if (this.spec && settings) this.input.applyEdits(settings, this.spec);
+    return settings;
+  }
+
+  /** Lets the lab show its own progress, or its failure, as the widget's state. */
+  report(state: State, message = ""): void {
+    this.reported = state;
+    this.status?.set(state, message);
+    this.dataset.state = state;
+  }
+
+  /** Brings the picture up to date with the reader's input. */
+  update(): Promise<void> {
+    this.outdated ||= !this.input.isEmpty;
+    // After an error in the lab, the controls of the last good picture still work.
+    if (this.reported === "error") this.reported = undefined;
+    this.setStatus(python.ready ? "busy" : "loading");
+    return this.loop.run();
+  }
+
+  private setStatus(state: State, message = "", retryLabel = ""): void {
+    if (!this.reported) this.status?.set(state, message, retryLabel);
+  }
+
+  private setUp(): void {
+    if (this.listeners || !this.isConnected || !this.firstElementChild) return;
+    this.listeners = new AbortController();
+    const { signal } = this.listeners;
+    this.status = new Status(this, signal);
+    this.panels = findAll(this, ".pd-panel").map((element, index) =>
+      this.makePanel(element, index),
+    );
+    this.sliders = findAll(this, ".pd-slider").map(
+      (element) => new Slider(element, (name, value) => this.input.setSlider(name, value)),
+    );
+    this.addEventListener(
+      "click",
+      (event) => {
+        const { action, index } = (event.target as Element).closest("button")?.dataset ?? {};
+        if (action) this.onButton(action, Number(index));
+      },
+      { signal },
+    );
+    addEventListener("popdyn:theme", () => this.restyle(), { signal });
+    if (this.spec) {
+      this.update();
+      return;
+    }
+    labLinkOf(this)?.addEventListener("click", (event) => this.openInLab(event), { signal });
+    this.startWhenVisible(signal);
+  }
+
+  private startWhenVisible(signal: AbortSignal): void {
+    const observer = new IntersectionObserver((entries) => {
+      if (!entries.some((entry) => entry.isIntersecting)) return;
+      observer.disconnect();
+      if (this.dataset.state !== "poster") return;
+      if (python.started || !savingData()) this.update();
+      else this.status?.set("poster", "Making this live loads about 7 MB, once.", "Load");
+    });
+    observer.observe(this);
+    signal.addEventListener("abort", () => observer.disconnect());
+  }
+
+  private makePanel(element: HTMLElement, panel: number): Panel {
+    return new Panel(element, {
+      pointAt: (x, y, target, continuesDrag, from) =>
+        this.input.addGesture({ panel, x, y, target, from }, continuesDrag),
+      turn: (across, down) => this.input.rotate(across, down),
+      hover: (fraction) => this.playback.peek(fraction),
+    });
+  }
+
+  private restyle(): void {
+    for (const panel of this.panels) panel.restyle();
+  }
+
+  private onButton(action: string, index: number): void {
+    if (action === "load") this.update();
+    if (action === "stop") this.loop.stop();
+    if (action === "play") {
+      if (this.playback.playing) this.playback.pause();
+      else this.playback.play();
+      if (this.dataset.state === "poster") this.update();
+    }
+    if (action === "rescale") this.input.toggleScale();
+    if (action === "reset") this.playback.rewind();
+    if (action === "reset" || action === "preset") {
+      // The sliders move at once, so that the reader's next move starts from the right place.
+      const values = this.spec?.presets[index]?.values ?? {};
+      for (const slider of this.sliders) {
+        if (action === "reset" || !isInitialValue(slider.name)) slider.show(values[slider.name]);
+      }
+      this.input.loadPreset(action, index);
+    }
+    setText(findAll(this, "[data-action=play]")[0], this.playback.playing ? "Pause" : "Play");
+  }
+
+  /** The link needs the spec, which has not been fetched if the reader is saving data. */
+  private async openInLab(event: MouseEvent): Promise<void> {
+    const link = labLinkOf(this);
+    if (this.spec) aim(link, this.spec, this.current ?? this.spec.settings);
+    if (this.spec || !event.isTrusted) return;
+    event.preventDefault();
+    event.stopPropagation();
+    await this.loadSpec().catch(() => {});
+    link?.click();
+  }
+
+  private async loadSpec(): Promise<Spec> {
+    const spec = await this.lesson.fetchSpec();
+    if (this.spec) return this.spec;
+    for (const [i, scene] of spec.panels.entries()) this.panels[i]?.show(scene);
+    this.spec = spec;
+    this.settings = this.lesson.savedSettings() ?? structuredClone(spec.settings);
+    return spec;
+  }
+
+  private show(frame: Frame): void {
+    this.settings = frame.settings;
+    for (const [i, scene] of frame.panels.entries()) this.panels[i]?.show(scene);
+    for (const slider of this.sliders) {
+      const value = frame.sliders[slider.name];
+      if (value !== undefined && !this.input.hasSlider(slider.name)) slider.show(value);
+    }
+    showResults(this, frame);
+    clearTimeout(this.screenReaderTimer);
+    this.screenReaderTimer = window.setTimeout(
+      () => setText(find(this, ".pd-words"), frame.words),
+      SCREEN_READER_DELAY,
+    );
+    this.outdated = !this.input.isEmpty;
+    delete this.dataset.outdated;
+    if (this.spec && this.dataset.spec && !frame.unfinished)
+      aim(labLinkOf(this), this.spec, frame.settings);
+    if (this.dataset.spec && this.isConnected) this.lesson.saveSettings(frame.settings);
+    this.dispatchEvent(new Event("popdyn:shown"));
+  }
+
+  private drawn(frame: Frame, upToDate: boolean): void {
+    this.setStatus(upToDate ? "ready" : "busy");
+    if (upToDate && !this.reported)
+      this.dispatchEvent(new CustomEvent("popdyn:drawn", { bubbles: true, detail: frame }));
+  }
+
+  private showFailure(error: unknown): void {
+    this.dataset.outdated = String(this.outdated);
+    if (this.outdated) hideResults(this);
+    const what = this.outdated ? "The picture is from before your change." : "It is unfinished.";
+    if (error instanceof Stopped) this.setStatus("ready", `Stopped. ${what}`, "Continue");
+    else this.setStatus("error", messageOf(error), error instanceof InputError ? "" : "Try again");
+  }
+}
