@@ -1,6 +1,6 @@
 // Small helpers for finding and making elements.
 
-/** Where this script's own files are, and the root of the site. */
+/** The folder that holds this script's own files. The site's root is two levels up. */
 export const ASSETS = new URL(".", (document.currentScript as HTMLScriptElement).src);
 export const ROOT = new URL("../..", ASSETS);
 

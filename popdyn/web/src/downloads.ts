@@ -1,24 +1,24 @@
 // Fetches the runtime's files for the worker, counting their bytes as they come.
 
 export interface Download {
-  /** Its body fails if the file is cut short or replaced. */
+  /** A response whose body fails to read if the file is not of the expected size. */
   checked: Response;
   /** The host's own response, if it can be compiled as it is. */
   original?: Response;
 }
 
 const WASM = "application/wasm";
-// Progress is reported in steps of this share, or after this many milliseconds on a slow network.
+// Progress is reported in steps of this fraction, or sooner after this many milliseconds.
 const PROGRESS_STEP = 0.04;
 const PROGRESS_INTERVAL = 1000;
 
 /** The browser's own `fetch`. The worker replaces the global one to hand Pyodide its files. */
 export const download = fetch.bind(self);
 
-/** Starts fetching files. `progress` is given the share of their total size that has arrived. */
+/** Starts fetching files. `progress` is given the fraction of their total size that has arrived. */
 export function fetchAll(
   names: string[],
-  progress: (share: number) => void,
+  progress: (fraction: number) => void,
   fail: (error: Error, name: string) => void,
 ): Promise<Download>[] {
   const files = names.map((name) => {

@@ -8,7 +8,7 @@ import { joinArchives } from "./zip.ts";
 
 /** Pyodide only logs a failed download and then waits forever, so failures are reported here. */
 export interface LoadListener {
-  progress(share: number): void;
+  progress(fraction: number): void;
   /** Everything but the snapshot is ready. */
   restoring(): void;
   /** Something has failed that Python cannot start without. */
@@ -31,7 +31,7 @@ function importInterpreter(): Promise<typeof import("./interpreter.ts")> {
   });
 }
 
-/** Pyodide fetches and compiles its own files. This hands it those that are already on their way. */
+/** Pyodide fetches and compiles its own files. This hands it those already requested. */
 function supplyFiles(
   compiled: Promise<WebAssembly.Module>,
   stdlib: Promise<Bytes>,

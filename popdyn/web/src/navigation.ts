@@ -1,11 +1,11 @@
-// Fits Material's navigation and search to a site that is served from any address.
+// Adapts Material's navigation and search to a site that is served from any address.
 import { findAll, ROOT } from "./dom.ts";
 
 export function siteVersion(): string {
   return document.querySelector<HTMLMetaElement>("meta[name=popdyn-version]")?.content ?? "";
 }
 
-/** What Material tells of its own navigation. */
+/** The observables through which Material announces its navigation. */
 const material = window as Partial<
   Record<"document$" | "location$", { subscribe(listener: () => void): void }>
 >;
@@ -26,7 +26,7 @@ function sitemapFromMenu(): string {
 }
 
 /** Give Material our sitemap, and keep it from indexing the whole site until search is used. */
-export function answerMaterial(): void {
+export function interceptMaterialRequests(): void {
   const searching = new Promise((done) => {
     if (new URLSearchParams(location.search).has("q")) done(0);
     addEventListener("focusin", ({ target }) => {
@@ -44,10 +44,10 @@ export function answerMaterial(): void {
 }
 
 /**
- * Material takes the first move within a page for a move to another, and would replace the widgets
- * and the lab with new ones. Until a page has really been left, the browser makes those moves.
+ * Material mistakes the first jump to an anchor for navigation to another page, and would replace
+ * the widgets and the lab. Until the first page has been left, the browser handles such jumps.
  */
-export function keepPageOnJumps(): void {
+export function handleAnchorsNatively(): void {
   const first = location.pathname;
   const left = new AbortController();
   const options = { capture: true, signal: left.signal };
@@ -67,8 +67,8 @@ export function keepPageOnJumps(): void {
   addEventListener("DOMContentLoaded", () => material.location$?.subscribe(() => left.abort()));
 }
 
-/** What Material leaves out for screen readers and keyboards. */
-export function labelMaterial(): void {
+/** Adds the labels and tab stops that Material leaves out for screen readers and keyboards. */
+export function addMissingLabels(): void {
   document.querySelector(".md-search")?.setAttribute("aria-label", "Search");
   // Material wraps the tables just after a page has arrived.
   setTimeout(() => {
@@ -78,7 +78,7 @@ export function labelMaterial(): void {
   });
 }
 
-/** Call `arrived` for this page and each later one. A page of a newer site gets newer scripts. */
+/** Calls `arrived` for this page and each later one. A page of a newer version is reloaded. */
 export function onEachPage(arrived: () => void): void {
   const version = siteVersion();
   addEventListener("DOMContentLoaded", () => {

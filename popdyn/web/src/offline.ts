@@ -1,23 +1,23 @@
-// The page's side of offline use: it tells the service worker what to keep.
+// The page's side of offline use: it tells the service worker what to cache.
 import { ASSETS, findAll, messageOf, ROOT } from "./dom.ts";
 
-export interface Order {
-  /** Addresses to keep. With `all`, every page and file of the site is added. */
+export interface CacheRequest {
+  /** The addresses to cache. With `all`, every page and file of the site is added. */
   keep: string[];
   all?: boolean;
 }
 
-async function send(order: Order): Promise<MessagePort> {
+async function send(request: CacheRequest): Promise<MessagePort> {
   if (!("serviceWorker" in navigator)) throw new Error("It needs a site served over HTTPS.");
   await navigator.serviceWorker.register(new URL("service-worker.js", ROOT)).catch((error) => {
     if (!navigator.serviceWorker.controller) throw error;
   });
   const { port1, port2 } = new MessageChannel();
-  (await navigator.serviceWorker.ready).active?.postMessage(order, [port2]);
+  (await navigator.serviceWorker.ready).active?.postMessage(request, [port2]);
   return port1;
 }
 
-export function keepOffline(addresses: string[]): void {
+export function cacheForOffline(addresses: string[]): void {
   send({ keep: addresses }).catch(() => {});
 }
 
@@ -29,7 +29,7 @@ function usedFiles(): string[] {
   return [location.href, ...loaded, ...specs];
 }
 
-export async function keepThisPage(): Promise<void> {
+export async function cacheThisPage(): Promise<void> {
   if (document.readyState !== "complete")
     await new Promise((done) => addEventListener("load", done));
   await document.fonts.ready;
@@ -39,10 +39,10 @@ export async function keepThisPage(): Promise<void> {
     setTimeout(done, 2000);
     addEventListener("popdyn:drawn", done, { once: true });
   });
-  keepOffline(used);
+  cacheForOffline(used);
 }
 
-/** For a button with the class pd-save-course, which also shows the progress. */
+/** Handles a click on a button with the class pd-save-course, and shows the progress in it. */
 export async function saveCourse(button: HTMLElement): Promise<void> {
   button.ariaLive = "polite";
   try {

@@ -1,10 +1,10 @@
-// Mends what Material's pages lack for keyboards and for printing.
+// Improves Material's pages for keyboard users and for printing.
 import { findAll } from "./dom.ts";
 
 const DRAWER = "__drawer";
 
 /** The menu of a narrow window opens by labels for hidden checkboxes, which keys cannot reach. */
-export function menuForKeys(): void {
+export function makeMenuFocusable(): void {
   const labels = `.md-header__button[for=${DRAWER}], .md-nav--primary label[for]`;
   for (const label of findAll<HTMLLabelElement>(document, labels)) {
     // Beside the page, the sections are always open and their labels are only headings.
@@ -22,10 +22,10 @@ function drawer(): HTMLInputElement | null {
 }
 
 function focusOpenPart(): void {
-  const stops = findAll(document, ".md-nav--primary :is(a.md-nav__link, label[role=button])");
+  const focusable = findAll(document, ".md-nav--primary :is(a.md-nav__link, label[role=button])");
   const opener = findAll(document, `.md-header__button[for=${DRAWER}]`);
-  const shown = [...(drawer()?.checked ? stops : []), ...opener];
-  shown.find((stop) => stop.checkVisibility({ visibilityProperty: true }))?.focus();
+  const shown = [...(drawer()?.checked ? focusable : []), ...opener];
+  shown.find((element) => element.checkVisibility({ visibilityProperty: true }))?.focus();
 }
 
 export function listenToMenuKeys(): void {
@@ -39,12 +39,12 @@ export function listenToMenuKeys(): void {
       else return;
       event.preventDefault();
       event.stopPropagation();
-      menuForKeys();
+      makeMenuFocusable();
       focusOpenPart();
     },
     { capture: true },
   );
-  addEventListener("resize", menuForKeys);
+  addEventListener("resize", makeMenuFocusable);
 }
 
 /** Material opens every folded block for printing. The style sheet prints only marked solutions. */

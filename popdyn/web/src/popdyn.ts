@@ -1,12 +1,17 @@
 // The script that every page loads.
 import { Lab } from "./lab/lab.ts";
-import { answerMaterial, keepPageOnJumps, labelMaterial, onEachPage } from "./navigation.ts";
-import { keepThisPage, saveCourse } from "./offline.ts";
+import {
+  addMissingLabels,
+  handleAnchorsNatively,
+  interceptMaterialRequests,
+  onEachPage,
+} from "./navigation.ts";
+import { cacheThisPage, saveCourse } from "./offline.ts";
 import {
   listenToMenuKeys,
+  makeMenuFocusable,
   markOpenedSolutions,
   markUnfoldedSolutions,
-  menuForKeys,
 } from "./pages.ts";
 import { python } from "./python.ts";
 import { Question } from "./question.ts";
@@ -14,18 +19,18 @@ import { spareRestyles } from "./restyles.ts";
 import { Widget } from "./widget/widget.ts";
 
 if (document.currentScript?.hasAttribute("data-widgets")) python.warmUp();
-answerMaterial();
+interceptMaterialRequests();
 spareRestyles();
-keepPageOnJumps();
+handleAnchorsNatively();
 listenToMenuKeys();
 markOpenedSolutions();
 customElements.define("popdyn-widget", Widget);
 customElements.define("popdyn-question", Question);
 customElements.define("popdyn-lab", Lab);
 onEachPage(() => {
-  keepThisPage();
-  labelMaterial();
-  menuForKeys();
+  cacheThisPage();
+  addMissingLabels();
+  makeMenuFocusable();
   markUnfoldedSolutions();
 });
 

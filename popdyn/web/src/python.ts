@@ -3,12 +3,12 @@
 // A worker first tries to restore the memory snapshot. If that fails or hangs, its state cannot be
 // trusted, so it is replaced by a new worker that starts Pyodide the ordinary way.
 import { ASSETS, savingData } from "./dom.ts";
-import { keep, recall } from "./memory.ts";
-import { keepOffline } from "./offline.ts";
+import { cacheForOffline } from "./offline.ts";
 import { type StartMode, startFiles } from "./runtime-files.ts";
+import { readStored, writeStored } from "./storage.ts";
 import type { Job, Report } from "./types.ts";
 
-/** Python's own message about bad input. */
+/** An error in the reader's input, with Python's message about it. */
 export class InputError extends Error {
   line?: number;
   column?: number;
@@ -16,7 +16,7 @@ export class InputError extends Error {
 
 export class Stopped extends Error {}
 
-/** How far an owner's running job has come, or what it has printed: a "work" event's detail. */
+/** The detail of a "work" event: how far the running job has come, or what it has printed. */
 export interface Progress {
   owner: unknown;
   task?: string;
@@ -24,35 +24,35 @@ export interface Progress {
   printed?: string;
 }
 
-interface Waiting {
+interface QueuedJob {
   job: Job;
   owner: unknown;
   resolve(reply: string): void;
   reject(error: Error): void;
 }
 
-const VISITED = `popdyn runtime ${ASSETS.pathname}`;
+const VISITED_KEY = `popdyn runtime ${ASSETS.pathname}`;
 /** Set for this tab once an ordinary start has worked where the snapshot did not. */
 const SKIP_SNAPSHOT = `skip snapshot ${SETTINGS.worker}`;
 // The snapshot is given up after this many milliseconds in which it neither arrives nor is
 // restored. The count begins when the other files are ready, so a slow network does not trip it.
 const RESTORE_TIMEOUT = 15_000;
 
-function remember(): void {
+function recordVisit(): void {
   try {
-    localStorage.setItem(VISITED, SETTINGS.worker);
+    localStorage.setItem(VISITED_KEY, SETTINGS.worker);
   } catch {}
 }
 
 class Python extends EventTarget {
   /** Whether a worker has answered, and so has finished loading. */
   ready = false;
-  /** The share of the present download that has arrived. */
+  /** The fraction of the current download that has arrived. */
   loaded = 0;
   private worker?: Worker;
-  private queue: Waiting[] = [];
-  private kept = new Set<string>();
-  private mode: StartMode = recall("sessionStorage", SKIP_SNAPSHOT) ? "ordinary" : "snapshot";
+  private queue: QueuedJob[] = [];
+  private cached = new Set<string>();
+  private mode: StartMode = readStored("sessionStorage", SKIP_SNAPSHOT) ? "ordinary" : "snapshot";
   /** The timer that limits the restore. It is set only while the worker is restoring. */
   private watchdog?: number;
 
@@ -60,17 +60,17 @@ class Python extends EventTarget {
     return this.worker !== undefined;
   }
 
-  /** Begin loading, for a job that is about to come. That job will meet any failure. */
+  /** Starts loading ahead of a job. Any failure is reported to that job when it comes. */
   start(): void {
     try {
-      this.worker ??= this.begin();
+      this.worker ??= this.createWorker();
     } catch {}
   }
 
-  /** Start before any job comes, if an earlier visit has left nothing to download. */
+  /** Starts loading early if an earlier visit has left nothing to download. */
   warmUp(): void {
     try {
-      if (!savingData() && localStorage.getItem(VISITED) === SETTINGS.worker) this.start();
+      if (!savingData() && localStorage.getItem(VISITED_KEY) === SETTINGS.worker) this.start();
     } catch {}
   }
 
@@ -79,43 +79,43 @@ class Python extends EventTarget {
       this.queue.push({ job: { request: JSON.stringify(request), needs }, owner, resolve, reject });
       if (this.queue.length === 1) this.send();
     });
-    this.keep([...startFiles(this.mode), ...needs]);
+    this.cacheOffline([...startFiles(this.mode), ...needs]);
     const { result, error, line, column } = JSON.parse(text);
     if (error !== undefined) throw Object.assign(new InputError(error), { line, column });
     return result;
   }
 
-  /** Drop one owner's jobs. If one is running the worker is ended, and others get a new one. */
+  /** Cancels an owner's jobs. If one is running, the worker is replaced by a new one. */
   stop(owner: unknown): void {
     const running = this.queue[0]?.owner === owner;
-    for (const waiting of this.queue) if (waiting.owner === owner) waiting.reject(new Stopped());
-    this.queue = this.queue.filter((waiting) => waiting.owner !== owner);
+    for (const queued of this.queue) if (queued.owner === owner) queued.reject(new Stopped());
+    this.queue = this.queue.filter((queued) => queued.owner !== owner);
     if (running) {
-      this.end();
+      this.terminate();
       this.send();
     }
   }
 
-  private keep(names: string[]): void {
-    const fresh = names.filter((name) => !this.kept.has(name));
-    for (const name of fresh) this.kept.add(name);
+  private cacheOffline(names: string[]): void {
+    const fresh = names.filter((name) => !this.cached.has(name));
+    for (const name of fresh) this.cached.add(name);
     const scripts = [SETTINGS.worker, SETTINGS.interpreter];
     const paths = [...scripts, ...fresh.map((name) => SETTINGS.files[name]?.path ?? "")];
-    if (fresh.length) keepOffline(paths.map((path) => new URL(path, ASSETS).href));
+    if (fresh.length) cacheForOffline(paths.map((path) => new URL(path, ASSETS).href));
   }
 
   private send(): void {
     const next = this.queue[0];
     if (!next) return;
     try {
-      this.worker ??= this.begin();
+      this.worker ??= this.createWorker();
       this.worker.postMessage(next.job);
     } catch {
       this.fail("This browser cannot start it from here. Open the site from a web server.");
     }
   }
 
-  private begin(): Worker {
+  private createWorker(): Worker {
     // The name is both that of the worker's lock and the way it learns how to start.
     const name = `popdyn ${Math.random()} ${this.mode}`;
     const worker = new Worker(new URL(SETTINGS.worker, ASSETS), { type: "module", name });
@@ -143,8 +143,8 @@ class Python extends EventTarget {
         return;
       }
       if (!this.ready) {
-        remember();
-        if (this.mode === "ordinary") keep("sessionStorage", SKIP_SNAPSHOT, true);
+        recordVisit();
+        if (this.mode === "ordinary") writeStored("sessionStorage", SKIP_SNAPSHOT, true);
       }
       this.ready = true;
       this.queue.shift()?.resolve(data.reply);
@@ -162,7 +162,7 @@ class Python extends EventTarget {
   /** Replaces the worker with one that starts the ordinary way. Waiting jobs go to the new one. */
   private fallBack(reason: string): void {
     console.warn(`Python is starting without its memory snapshot. ${reason}`);
-    this.end();
+    this.terminate();
     this.mode = "ordinary";
     this.dispatchEvent(new Event("progress"));
     this.start();
@@ -174,7 +174,7 @@ class Python extends EventTarget {
     else this.fallBack(reason);
   }
 
-  private end(): void {
+  private terminate(): void {
     this.setWatchdog(false);
     if (this.worker) this.worker.onmessage = this.worker.onerror = null;
     this.worker?.terminate();
@@ -188,10 +188,10 @@ class Python extends EventTarget {
     // If neither way worked, the network may have been down, so a retry begins with the snapshot.
     if (!this.ready) {
       this.mode = "snapshot";
-      keep("sessionStorage", SKIP_SNAPSHOT);
+      writeStored("sessionStorage", SKIP_SNAPSHOT);
     }
-    this.end();
-    for (const waiting of this.queue.splice(0)) waiting.reject(error);
+    this.terminate();
+    for (const queued of this.queue.splice(0)) queued.reject(error);
   }
 }
 

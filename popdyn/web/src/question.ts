@@ -1,7 +1,7 @@
-// <popdyn-question>: has Python check the reader's answer, which is kept for a later visit.
+// <popdyn-question>: has Python check the reader's answer, which is saved for a later visit.
 import { find, make, messageOf, savingData, whenParsed } from "./dom.ts";
-import { keep, recall } from "./memory.ts";
 import { python } from "./python.ts";
+import { readStored, writeStored } from "./storage.ts";
 
 interface Result {
   verdict: string;
@@ -13,7 +13,7 @@ interface Result {
 const UNCHECKED: Result = { verdict: "", message: "" };
 
 export class Question extends HTMLElement {
-  private asked = 0;
+  private latestAttempt = 0;
   private key = "";
 
   connectedCallback(): void {
@@ -21,17 +21,17 @@ export class Question extends HTMLElement {
       const input = find<HTMLInputElement>(this, "input");
       const label = find(this, "label").textContent;
       this.key = `answer ${location.pathname} ${label} ${this.dataset.question}`;
-      const kept = recall<{ answer: string; result: Result }>("localStorage", this.key);
-      if (kept?.result && !input.value) {
-        input.value = kept.answer;
-        this.show(kept.result);
+      const saved = readStored<{ answer: string; result: Result }>("localStorage", this.key);
+      if (saved?.result && !input.value) {
+        input.value = saved.answer;
+        this.show(saved.result);
       }
       input.onfocus = () => {
         if (!python.started && !savingData()) this.ask("").catch(() => {});
       };
       input.oninput = () => {
-        this.asked++;
-        this.settle(input.value, UNCHECKED);
+        this.latestAttempt++;
+        this.showAndSave(input.value, UNCHECKED);
       };
       find(this, "form").onsubmit = (event) => {
         event.preventDefault();
@@ -51,20 +51,20 @@ export class Question extends HTMLElement {
     find(this, "output").replaceChildren(...(message ? [message, ...reading] : []));
   }
 
-  private settle(answer: string, result: Result): void {
+  private showAndSave(answer: string, result: Result): void {
     this.show(result);
-    keep("localStorage", this.key, answer ? { answer, result } : undefined);
+    writeStored("localStorage", this.key, answer ? { answer, result } : undefined);
   }
 
   private async check(answer: string): Promise<void> {
-    const turn = ++this.asked;
+    const attempt = ++this.latestAttempt;
     this.show({ verdict: "", message: python.ready ? "" : "Loading Python to check it…" });
     try {
       const result = await this.ask(answer);
-      if (turn === this.asked) this.settle(answer, result);
+      if (attempt === this.latestAttempt) this.showAndSave(answer, result);
     } catch (error) {
       const message = `${messageOf(error)} Press Check to try again.`;
-      if (turn === this.asked) this.show({ verdict: "error", message });
+      if (attempt === this.latestAttempt) this.show({ verdict: "error", message });
     }
   }
 }

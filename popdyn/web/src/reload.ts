@@ -1,4 +1,4 @@
-// Added to pages by `popdyn serve`: reloads after a build, and shows a build's mistake.
+// `popdyn serve` adds this script to pages. It reloads after a build, or shows the build's error.
 
 const edition = Number(document.currentScript?.dataset.edition);
 const banner = document.createElement("pre");
@@ -11,12 +11,12 @@ banner.style.cssText =
 if (!("popdynWatching" in window)) {
   Object.assign(window, { popdynWatching: true });
   setInterval(async () => {
-    const news = await fetch("/.news")
+    const status = await fetch("/.news")
       .then((response) => response.json())
       .catch(() => ({ edition }));
-    if (news.edition !== edition) location.reload();
-    if (!news.mistake) return banner.remove();
-    if (banner.textContent !== news.mistake) banner.textContent = news.mistake;
+    if (status.edition !== edition) location.reload();
+    if (!status.mistake) return banner.remove();
+    if (banner.textContent !== status.mistake) banner.textContent = status.mistake;
     if (!banner.isConnected) document.body.append(banner);
   }, 500);
 }

@@ -1,12 +1,12 @@
 // Serves the site offline. Each version of the site has its own cache, and no page of one version
 // is ever stored in another's.
-import type { Order } from "./offline.ts";
+import type { CacheRequest } from "./offline.ts";
 import { FALLBACK_FILES, SNAPSHOT_FILE, startFiles } from "./runtime-files.ts";
 
-/** Written in front of this script by the build. */
+/** The build writes this constant in front of the script. */
 declare const SITE: { version: string; files: string[] };
 
-interface Lasting extends MessageEvent<Order> {
+interface WorkerEvent extends MessageEvent<CacheRequest> {
   request: Request;
   waitUntil(work: Promise<unknown>): void;
   respondWith(response: Promise<Response>): void;
@@ -16,19 +16,19 @@ const worker = self as unknown as {
   registration: ServiceWorkerRegistration;
   clients: { claim(): Promise<void> };
   skipWaiting(): Promise<void>;
-  addEventListener(type: string, listener: (event: Lasting) => void): void;
+  addEventListener(type: string, listener: (event: WorkerEvent) => void): void;
 };
 const SCOPE = worker.registration.scope;
-const FAMILY = `popdyn ${SCOPE} `;
-const CACHE = FAMILY + SITE.version;
-// A name that holds a hash of the contents never changes its meaning.
+const CACHE_PREFIX = `popdyn ${SCOPE} `;
+const CACHE = CACHE_PREFIX + SITE.version;
+// A file whose name holds a hash of its contents never changes.
 const HASH = /[./][0-9a-fA-Z]{8,16}(\.min)?\.\w+$/;
-// Stored as a sign that the reader asked for the whole course.
-const WHOLE = `${SCOPE}.whole`;
-// An older version may have left 30 MB here.
-const UNUSED = `popdyn-memory ${SCOPE}assets/popdyn/`;
-// In milliseconds, by when a page that has just opened has made its requests.
-const SECOND_TRY = 8000;
+// An empty entry under this key records that the reader asked for the whole course.
+const WHOLE_COURSE_KEY = `${SCOPE}.whole`;
+// An older version may have left 30 MB in this cache, which is no longer used.
+const OBSOLETE_CACHE = `popdyn-memory ${SCOPE}assets/popdyn/`;
+// A page that has just opened has finished its requests after this many milliseconds.
+const SKIP_WAITING_RETRY = 8000;
 
 const runtimeKey = (name: string) => keyOf(`assets/popdyn/${SETTINGS.files[name]?.path}`);
 const RUNTIME_SIZES = new Map(
@@ -41,14 +41,14 @@ function keyOf(address: string): string {
   return url.origin + url.pathname.replace(/index\.html$/, "") + (version ? `?v=${version}` : "");
 }
 
-/** Only our files and Material's: a teacher's may just look so, as 20250131.png does. */
+/** Only our files and Material's count. A teacher's may just look hashed, as 20250131.png does. */
 function isHashed(key: string): boolean {
   const generated = /^assets\/(popdyn\/|.*\.min\.)/.test(key.slice(SCOPE.length));
   return generated && HASH.test(key);
 }
 
 async function olderCaches(): Promise<string[]> {
-  return (await caches.keys()).filter((name) => name.startsWith(FAMILY) && name !== CACHE);
+  return (await caches.keys()).filter((name) => name.startsWith(CACHE_PREFIX) && name !== CACHE);
 }
 
 async function olderCopy(key: string): Promise<Response | undefined> {
@@ -75,7 +75,7 @@ async function store(key: string, response: Response): Promise<boolean> {
 }
 
 /** Stores the files that the cache lacks, and returns how many of them could not be stored. */
-async function keep(addresses: string[], port?: MessagePort): Promise<number> {
+async function cacheFiles(addresses: string[], port?: MessagePort): Promise<number> {
   const keys = [...new Set(addresses.map(keyOf))].filter((key) => key.startsWith(SCOPE));
   const cache = await caches.open(CACHE);
   const count = { done: 0, failed: 0, total: keys.length };
@@ -107,50 +107,52 @@ async function keep(addresses: string[], port?: MessagePort): Promise<number> {
 
 const stamped = (file: string) =>
   /popdyn\/popdyn\.(js|css)$/.test(file) ? `${file}?v=${SITE.version}` : file;
-const everything = () => [...SITE.files.map(stamped), "search/search_index.json"];
+const allFiles = () => [...SITE.files.map(stamped), "search/search_index.json"];
 
-/** Fetch this version of all that the reader had, before the old version is dropped. */
-async function inherit(): Promise<void> {
-  const had: string[] = [];
+/** Fetches this version of every file that the reader had, before the old caches are deleted. */
+async function migrateCaches(): Promise<void> {
+  const oldAddresses: string[] = [];
   for (const name of await olderCaches()) {
-    had.push(...(await (await caches.open(name)).keys()).map((request) => request.url));
+    oldAddresses.push(...(await (await caches.open(name)).keys()).map((request) => request.url));
   }
   const stem = (address: string) =>
     keyOf(address)
       .replace(/\?v=.*/, "")
       .replace(HASH, "");
-  const stems = new Set(had.map(stem));
-  const whole = had.includes(WHOLE);
+  const stems = new Set(oldAddresses.map(stem));
+  const whole = oldAddresses.includes(WHOLE_COURSE_KEY);
   // An older version may have run Python with fewer files.
   const runtime = startFiles("snapshot").map(runtimeKey).map(stem);
   if (runtime.some((name) => stems.has(name))) for (const name of runtime) stems.add(name);
-  const wanted = everything().filter((file) => whole || stems.has(stem(file)));
-  const theme = had.filter((address) => !address.includes("assets/popdyn/") && address !== WHOLE);
-  if (await keep([...wanted, ...theme])) throw new Error("The new version is not complete.");
-  if (whole) await (await caches.open(CACHE)).put(WHOLE, new Response());
+  const wanted = allFiles().filter((file) => whole || stems.has(stem(file)));
+  const theme = oldAddresses.filter(
+    (address) => !address.includes("assets/popdyn/") && address !== WHOLE_COURSE_KEY,
+  );
+  if (await cacheFiles([...wanted, ...theme])) throw new Error("The new version is not complete.");
+  if (whole) await (await caches.open(CACHE)).put(WHOLE_COURSE_KEY, new Response());
   await worker.skipWaiting();
   // While a page is still making requests, Chromium sometimes leaves the new worker waiting.
-  setTimeout(() => worker.skipWaiting(), SECOND_TRY);
+  setTimeout(() => worker.skipWaiting(), SKIP_WAITING_RETRY);
 }
 
-async function respond(event: Lasting): Promise<Response> {
+async function respond(event: WorkerEvent): Promise<Response> {
   const key = keyOf(event.request.url);
-  const kept = await (await caches.open(CACHE)).match(key);
-  if (kept && (isHashed(key) || key.includes("?v="))) return kept;
+  const cached = await (await caches.open(CACHE)).match(key);
+  if (cached && (isHashed(key) || key.includes("?v="))) return cached;
   try {
     const response = await fetch(event.request);
     event.waitUntil(store(key, response.clone()).catch(() => {}));
     return response;
   } catch (error) {
-    if (kept) return kept;
+    if (cached) return cached;
     throw error;
   }
 }
 
-worker.addEventListener("install", (event) => event.waitUntil(inherit()));
+worker.addEventListener("install", (event) => event.waitUntil(migrateCaches()));
 worker.addEventListener("activate", (event) => {
   const drop = (names: string[]) => Promise.all(names.map((name) => caches.delete(name)));
-  event.waitUntil(olderCaches().then((names) => drop([...names, UNUSED])));
+  event.waitUntil(olderCaches().then((names) => drop([...names, OBSOLETE_CACHE])));
 });
 worker.addEventListener("fetch", (event) => {
   const { method, url } = event.request;
@@ -160,9 +162,9 @@ worker.addEventListener("fetch", (event) => {
 worker.addEventListener("message", (event) => {
   const { keep: addresses, all } = event.data;
   const work = async () => {
-    if (all) await (await caches.open(CACHE)).put(WHOLE, new Response());
+    if (all) await (await caches.open(CACHE)).put(WHOLE_COURSE_KEY, new Response());
     if (all) await worker.clients.claim();
-    await keep(all ? [...addresses, ...everything()] : addresses, event.ports[0]);
+    await cacheFiles(all ? [...addresses, ...allFiles()] : addresses, event.ports[0]);
   };
   event.waitUntil(work());
 });

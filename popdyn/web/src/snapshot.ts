@@ -1,5 +1,5 @@
-// Python's memory just after it has started, as the build took it, so that no browser need start
-// Python itself. This rests on parts of Pyodide that it calls private.
+// Reads the snapshot that the build takes of Python's memory just after it has started, which is
+// quicker than starting Python. This relies on private parts of Pyodide.
 //
 // The file is gzipped 32-bit words: a length, and that much JSON about the JavaScript objects that
 // Python holds; then runs of memory, each after its address and its length.
@@ -14,7 +14,7 @@ export async function unpack(file: Response): Promise<Uint32Array> {
   return new Uint32Array(await new Response(plain).arrayBuffer());
 }
 
-/** Takes the place of Pyodide's reader, whose snapshots hold all of memory, used or not. */
+/** Replaces Pyodide's own reader, whose snapshots hold all of memory, used or not. */
 export function restoreFrom(words: Uint32Array, module: Emscripten): void {
   let next = 1 + (words[0] ?? 0);
   const references = JSON.parse(new TextDecoder().decode(words.subarray(1, next)));

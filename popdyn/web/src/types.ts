@@ -1,7 +1,7 @@
-// The shapes of what passes between Python and the page.
+// The types of the data that passes between Python and the page.
 
 declare global {
-  /** Fixed when the scripts are bundled. */
+  /** These values are fixed when the scripts are bundled. */
   const SETTINGS: {
     files: Record<string, { path: string; size: number }>;
     width: number;
@@ -23,7 +23,7 @@ interface Painted {
 
 export interface PathMark extends Painted {
   type: "path";
-  /** For `linesOf`. */
+  /** The lines, packed in Base64. `linesOf` decodes them. */
   paths: string;
   fill?: boolean;
   width?: number;
@@ -68,7 +68,7 @@ export interface Scene {
   timed: boolean;
   /** Whether playback uncovers the picture from left to right. */
   unfolds: boolean;
-  /** Each begins with its name. Only Python reads the rest, which goes back with a gesture. */
+  /** Each axis begins with its name. The rest is only sent back to Python with a gesture. */
   axes: [string, ...unknown[]][];
 }
 
@@ -87,7 +87,7 @@ export interface Gesture {
   x: number;
   y: number;
   target: Target;
-  /** Where an arrow key has moved it from. */
+  /** The handle's earlier position, if an arrow key moved it. */
   from?: [number, number];
 }
 
@@ -128,7 +128,7 @@ export interface Job {
 export type Report =
   // The worker holds the lock that bears its name.
   | { alive: true }
-  // This share of the current downloads has arrived.
+  // This fraction of the current downloads has arrived.
   | { loaded: number }
   // True once only the snapshot is awaited, and false once Python has been restored from it.
   | { restoring: boolean }

@@ -3,13 +3,13 @@ import { find, findAll, make } from "../dom.ts";
 import type { Widget } from "../widget/widget.ts";
 import type { Choices } from "./state.ts";
 
-export interface Offer {
+export interface ViewOptions {
   kinds: string[];
   variables: string[];
   parameters: string[];
 }
 
-/** Shares of the window to shift by, across and up, and a factor to scale it by. */
+/** Fractions of the window to shift by, across and up, and a factor to scale it by. */
 export type Move = [number, number, number];
 
 const KINDS: Record<string, string> = {
@@ -23,7 +23,7 @@ const KINDS: Record<string, string> = {
   orbit: "Orbit diagram",
   lyapunov: "Lyapunov spectrum",
 };
-const PICKS: Record<string, Partial<Record<keyof Choices, string>>> = {
+const AXIS_MENUS: Record<string, Partial<Record<keyof Choices, string>>> = {
   plane: { x: "Across", y: "Up" },
   space: { x: "First", y: "Second", z: "Up" },
   bifurcation: { vary: "Vary", x: "Show" },
@@ -40,38 +40,38 @@ const MOVES: [string, string, Move][] = [
 ];
 
 export function button(
-  words: string,
+  label: string,
   press: (button: HTMLButtonElement) => unknown,
 ): HTMLButtonElement {
-  const element = make("button", { type: "button" }, words);
+  const element = make("button", { type: "button" }, label);
   element.onclick = () => press(element);
   return element;
 }
 
 export function checkbox(
-  words: string,
+  label: string,
   checked: boolean,
   change: (on: boolean) => void = () => {},
 ): HTMLElement {
-  const box = make("input", { type: "checkbox", checked, name: words });
+  const box = make("input", { type: "checkbox", checked, name: label });
   box.onchange = () => change(box.checked);
-  return make("label", {}, box, words);
+  return make("label", {}, box, label);
 }
 
 export function menu(
-  words: string,
+  label: string,
   options: string[][],
   value: string,
   change: (value: string) => void,
 ): HTMLElement {
   const select = make(
     "select",
-    { name: words, ariaLabel: words },
+    { name: label, ariaLabel: label },
     ...options.map(([key, text]) => new Option(text ?? key, key)),
   );
   select.value = value;
   select.onchange = () => change(select.value);
-  return make("label", {}, words, select);
+  return make("label", {}, label, select);
 }
 
 function layersFor(kind: string, count: number): string[] {
@@ -83,7 +83,7 @@ function layersFor(kind: string, count: number): string[] {
 
 export function viewControls(
   view: Choices,
-  offer: Offer,
+  available: ViewOptions,
   choose: (changes: Partial<Choices>) => void,
 ): HTMLElement[] {
   const until = make("input", {
@@ -94,20 +94,20 @@ export function viewControls(
   });
   until.onchange = () =>
     choose({ until: until.valueAsNumber || 0, timed: until.valueAsNumber > 0 });
-  const picks = Object.entries(PICKS[view.kind] ?? {}) as [keyof Choices, string][];
+  const axisMenus = Object.entries(AXIS_MENUS[view.kind] ?? {}) as [keyof Choices, string][];
   const kinds = menu(
     "View",
-    offer.kinds.map((kind) => [kind, KINDS[kind] ?? kind]),
+    available.kinds.map((kind) => [kind, KINDS[kind] ?? kind]),
     view.kind,
     (kind) => choose({ kind }),
   );
   if (view.kind === "lesson") return [kinds];
   return [
     kinds,
-    ...picks.map(([key, words]) => {
-      const names = key.startsWith("vary") ? offer.parameters : offer.variables;
+    ...axisMenus.map(([key, label]) => {
+      const names = key.startsWith("vary") ? available.parameters : available.variables;
       return menu(
-        words,
+        label,
         names.map((name) => [name]),
         String(view[key]),
         (name) => {
@@ -119,7 +119,7 @@ export function viewControls(
       );
     }),
     make("label", {}, "Until t =", until),
-    ...layersFor(view.kind, offer.variables.length).map((layer) =>
+    ...layersFor(view.kind, available.variables.length).map((layer) =>
       checkbox(layer, view.layers.includes(layer), (on) => {
         view.layers = [...view.layers.filter((other) => other !== layer), ...(on ? [layer] : [])];
         choose({ layers: view.layers });
@@ -165,9 +165,9 @@ export function addRangeBoxes(
       }),
     ) as [HTMLInputElement, HTMLInputElement];
     low.onchange = high.onchange = () => {
-      const sound = low.valueAsNumber < high.valueAsNumber;
-      low.ariaInvalid = high.ariaInvalid = String(!sound);
-      if (sound) change(name, [low.valueAsNumber, high.valueAsNumber]);
+      const valid = low.valueAsNumber < high.valueAsNumber;
+      low.ariaInvalid = high.ariaInvalid = String(!valid);
+      if (valid) change(name, [low.valueAsNumber, high.valueAsNumber]);
     };
     slider.append(make("div", { className: "pd-ends" }, low, "to", high));
   }
@@ -195,7 +195,7 @@ export function addPanning(widget: Widget, move: (by: Move) => void): void {
     canvas.style.translate = "";
     if (!from || !dragged(event)) return;
     event.stopPropagation();
-    const [[x0, y0], [x1, y1]] = [panel.place(from), panel.place(event)];
+    const [[x0, y0], [x1, y1]] = [panel.pointerPosition(from), panel.pointerPosition(event)];
     move([(x0 - x1) / (right - left), (y1 - y0) / (bottom - top), 1]);
   };
   element.onwheel = (event) => {

@@ -1,4 +1,4 @@
-// How one text of a model relates to the one before it.
+// Classifies an edit by comparing a model's text before and after it.
 
 /** The number of characters that the two share at their beginnings and ends. */
 function shared(before: string, after: string): number {
@@ -10,12 +10,12 @@ function shared(before: string, after: string): number {
 }
 
 /** Whether something was put in or taken out at one place, and most of the text is as it was. */
-export function isTweak(before: string, after: string): boolean {
+export function isSmallEdit(before: string, after: string): boolean {
   const [shorter = 0, longer = 0] = [before.length, after.length].sort((a, b) => a - b);
   return shared(before, after) === shorter && 2 * shorter > longer;
 }
 
-/** Whether one stroke replaced nearly all of it, as when a new model is typed over an old one. */
+/** Whether one edit replaced nearly all of it, as when a new model is typed over an old one. */
 export function isReplacement(before: string, after: string): boolean {
   return before.length > 12 && 3 * shared(before, after) < before.length;
 }

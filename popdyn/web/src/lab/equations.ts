@@ -6,7 +6,7 @@ import { warning } from "./outputs.ts";
 export class Equations {
   readonly input = make("textarea", { id: "pd-equations", spellcheck: false, rows: 8 });
   readonly element: HTMLElement;
-  private readonly behind = make("div", { ariaHidden: "true" });
+  private readonly backdrop = make("div", { ariaHidden: "true" });
   private readonly message = make("div", {
     id: "pd-mistake",
     className: "pd-mistake",
@@ -17,14 +17,14 @@ export class Equations {
   constructor() {
     this.input.setAttribute("autocapitalize", "off");
     this.input.setAttribute("aria-describedby", this.message.id);
-    this.input.addEventListener("scroll", () => this.behind.scrollTo(0, this.input.scrollTop));
-    this.input.addEventListener("input", () => this.behind.replaceChildren());
+    this.input.addEventListener("scroll", () => this.backdrop.scrollTo(0, this.input.scrollTop));
+    this.input.addEventListener("input", () => this.backdrop.replaceChildren());
     const label = make("label", { htmlFor: this.input.id }, "Equations");
     this.element = make(
       "div",
       {},
       label,
-      make("div", { className: "pd-text" }, this.behind, this.input),
+      make("div", { className: "pd-text" }, this.backdrop, this.input),
       this.message,
       this.warnings,
     );
@@ -39,7 +39,7 @@ export class Equations {
     const place = error?.line ? `Line ${error.line}, column ${error.column}: ` : "";
     this.message.textContent = error ? place + error.message : "";
     if (!error?.line) {
-      this.behind.replaceChildren();
+      this.backdrop.replaceChildren();
       return;
     }
     const lines = this.input.value.split("\n");
@@ -51,11 +51,11 @@ export class Equations {
         .slice(at)
         .join("")
         .match(/^[\p{L}\d_]+|^./u)?.[0] ?? " ";
-    this.behind.replaceChildren(
+    this.backdrop.replaceChildren(
       before,
       make("mark", {}, word),
       `${this.input.value.slice(before.length + word.length)}\n`,
     );
-    this.behind.scrollTo(0, this.input.scrollTop);
+    this.backdrop.scrollTo(0, this.input.scrollTop);
   }
 }

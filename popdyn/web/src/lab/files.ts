@@ -11,7 +11,7 @@ const lightTheme = () => ({
 
 /** `opened` is given the file's name and its bytes in Base64. */
 export function filePicker(
-  words: string,
+  label: string,
   limit: number,
   limitName: string,
   opened: (name: string, data: string) => Promise<void>,
@@ -32,7 +32,7 @@ export function filePicker(
     };
     reader.readAsDataURL(file);
   };
-  return make("label", { className: "pd-file" }, words, input);
+  return make("label", { className: "pd-file" }, label, input);
 }
 
 export function download(name: string, contents: Blob | string): void {

@@ -4,14 +4,14 @@ import { python } from "../python.ts";
 import type { Values } from "../types.ts";
 import { button, checkbox } from "./controls.ts";
 import { download, filePicker } from "./files.ts";
-import { Job, LIBRARY, section } from "./job.ts";
+import { FULL_STDLIB, Job, section } from "./job.ts";
 import { type Output, showOutputs } from "./outputs.ts";
 import type { FitChoices } from "./state.ts";
-import type { Work } from "./work.ts";
+import type { LabStore } from "./store.ts";
 
 const LARGEST_TABLE = 10 * 1024 * 1024;
-// How a workbook begins, in Base64.
-const ZIP = "UEsD";
+// A workbook is a zip file, which begins with these characters in Base64.
+const ZIP_SIGNATURE = "UEsD";
 
 interface Fitted {
   outputs: Output[];
@@ -20,7 +20,7 @@ interface Fitted {
   start: Values;
 }
 
-type Adopt = (values: Values, start: Values) => void;
+type ApplyFit = (values: Values, start: Values) => void;
 
 function pairsIn(text: string): Record<string, string> {
   const pairs = text
@@ -36,22 +36,22 @@ export class FitTool {
   private readonly table = make("textarea", { ariaLabel: "Table of data", rows: 5 });
   private readonly free = make("div", { className: "pd-row" });
   private readonly exporter = button("Export the fit", () => download("popdyn-fit.csv", this.csv));
-  private readonly work: Work;
-  private readonly adopt: Adopt;
+  private readonly store: LabStore;
+  private readonly applyFit: ApplyFit;
   private csv = "";
 
-  constructor(work: Work, adopt: Adopt) {
-    this.work = work;
-    this.adopt = adopt;
-    this.table.value = work.state.data;
+  constructor(store: LabStore, applyFit: ApplyFit) {
+    this.store = store;
+    this.applyFit = applyFit;
+    this.table.value = store.state.data;
     this.table.oninput = () => {
       this.clear();
-      work.edit({ data: this.table.value });
+      store.edit({ data: this.table.value });
     };
-    const box = (words: string, key: "columns" | "rows", placeholder: string) => {
+    const box = (label: string, key: "columns" | "rows", placeholder: string) => {
       const input = make("input", { type: "text", placeholder, value: this.choices[key] });
       input.oninput = () => this.choose({ [key]: input.value });
-      return make("label", {}, words, input);
+      return make("label", {}, label, input);
     };
     const options = make(
       "div",
@@ -70,19 +70,19 @@ export class FitTool {
     this.exporter.hidden = true;
     const { controls, output } = this.job;
     controls.firstChild?.after(this.exporter);
-    const words =
+    const description =
       "Paste or open a table, as text or .xlsx, with a column of times or dates and one named for " +
       "each variable. Tick the values to fit.";
-    this.element = section("Data", words, this.table, options, this.free, controls, output);
+    this.element = section("Data", description, this.table, options, this.free, controls, output);
   }
 
   private get choices(): FitChoices {
-    const { free, columns = "", rows = "", log } = this.work.state.fit ?? {};
+    const { free, columns = "", rows = "", log } = this.store.state.fit ?? {};
     return { free: { ...free }, columns: String(columns), rows: String(rows), log: Boolean(log) };
   }
 
   private choose(changes: Partial<FitChoices>): void {
-    this.work.edit({ fit: { ...this.choices, ...changes } });
+    this.store.edit({ fit: { ...this.choices, ...changes } });
   }
 
   clear(): void {
@@ -90,7 +90,7 @@ export class FitTool {
     this.exporter.hidden = true;
   }
 
-  offer(parameters: string[], starts: string[]): void {
+  showChoices(parameters: string[], starts: string[]): void {
     const ticked = new Map(Object.entries(this.choices.free));
     const box = (name: string) =>
       checkbox(name, Boolean(ticked.get(name) ?? parameters.includes(name)), (on) =>
@@ -100,11 +100,11 @@ export class FitTool {
   }
 
   private async open(name: string, data: string): Promise<void> {
-    const packed = data.startsWith(ZIP) || /\.xlsx$/i.test(name);
+    const isWorkbook = data.startsWith(ZIP_SIGNATURE) || /\.xlsx$/i.test(name);
     const { text, outputs } = await python.call<{ text: string; outputs: Output[] }>(
       this,
-      { op: "decode", state: this.work.brief, name, data },
-      packed ? LIBRARY : [],
+      { op: "decode", state: this.store.modelState, name, data },
+      isWorkbook ? FULL_STDLIB : [],
     );
     this.table.value = text;
     this.table.dispatchEvent(new Event("input"));
@@ -112,13 +112,13 @@ export class FitTool {
   }
 
   private async fit(): Promise<Output[]> {
-    const { data } = this.work.state;
+    const { data } = this.store.state;
     if (data.length > LARGEST_TABLE) throw new Error("The table is over the limit of 10 MB.");
     const { columns, rows, log } = this.choices;
     this.exporter.hidden = true;
     const found = await python.call<Fitted>(this.job, {
       op: "fit",
-      state: this.work.brief,
+      state: this.store.modelState,
       text: data,
       free: findAll<HTMLInputElement>(this.free, ":checked").map((box) => box.name),
       log,
@@ -127,7 +127,7 @@ export class FitTool {
     });
     this.csv = found.export;
     this.exporter.hidden = false;
-    this.adopt(found.values, found.start);
+    this.applyFit(found.values, found.start);
     return found.outputs;
   }
 }

@@ -5,8 +5,8 @@ import { button } from "./controls.ts";
 import { type Output, showOutputs } from "./outputs.ts";
 
 /** The archives that hold the rest of Python's standard library, and SymPy. */
-export const LIBRARY = ["stdlib-rest.zip"];
-export const SYMPY = [...LIBRARY, "sympy.zip"];
+export const FULL_STDLIB = ["stdlib-rest.zip"];
+export const SYMPY = [...FULL_STDLIB, "sympy.zip"];
 
 export class Job {
   readonly controls: HTMLElement;
@@ -14,30 +14,30 @@ export class Job {
   private readonly stop = button("Stop", () => python.stop(this));
   private readonly status = make("span", { role: "status" });
   private readonly printed = make("code");
-  private readonly work: (job: Job) => Promise<Output[]>;
+  private readonly compute: (job: Job) => Promise<Output[]>;
   private wanted = true;
 
-  constructor(words: string, work: (job: Job) => Promise<Output[]>) {
-    this.work = work;
+  constructor(label: string, compute: (job: Job) => Promise<Output[]>) {
+    this.compute = compute;
     this.stop.hidden = true;
-    const go = button(words, () => this.run());
-    this.controls = make("div", { className: "pd-row" }, go, this.stop, this.status);
+    const start = button(label, () => this.run());
+    this.controls = make("div", { className: "pd-row" }, start, this.stop, this.status);
   }
 
-  /** Drop the result, or the work towards it, which is about a model that is gone. */
+  /** Stops the job and removes its result, because the model has changed. */
   clear(): void {
     this.wanted = false;
     python.stop(this);
     this.output.replaceChildren();
   }
 
-  /** Take away what an earlier attempt printed. */
+  /** Removes what an earlier attempt printed. */
   restart(): void {
     this.printed.replaceChildren();
     this.output.replaceChildren();
   }
 
-  private follow({ owner, task, share = 0, printed }: Progress): void {
+  private showProgress({ owner, task, share = 0, printed }: Progress): void {
     if (owner !== this) return;
     if (task) this.status.textContent = `${task}… ${Math.round(100 * share)}%`;
     if (!printed) return;
@@ -54,7 +54,7 @@ export class Job {
         python.loaded < 1 ? `Loading… ${Math.round(100 * python.loaded)}%` : "Working…";
     };
     python.addEventListener("progress", loading, { signal });
-    python.addEventListener("work", (event) => this.follow((event as CustomEvent).detail), {
+    python.addEventListener("work", (event) => this.showProgress((event as CustomEvent).detail), {
       signal,
     });
     this.stop.hidden = false;
@@ -62,7 +62,7 @@ export class Job {
     this.restart();
     loading();
     try {
-      await showOutputs(this.output, await this.work(this));
+      await showOutputs(this.output, await this.compute(this));
     } catch (error) {
       const text = this.printed.textContent;
       const ending = error instanceof Stopped ? { text: "Stopped." } : { error: messageOf(error) };
@@ -75,6 +75,6 @@ export class Job {
   }
 }
 
-export function section(title: string, words: string, ...parts: HTMLElement[]): HTMLElement {
-  return make("section", {}, make("h2", {}, title), make("p", {}, words), ...parts);
+export function section(title: string, label: string, ...parts: HTMLElement[]): HTMLElement {
+  return make("section", {}, make("h2", {}, title), make("p", {}, label), ...parts);
 }

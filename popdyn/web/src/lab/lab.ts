@@ -1,6 +1,6 @@
-// <popdyn-lab>: a reader's own equations, with a widget that is made anew as they change.
+// <popdyn-lab>: a reader's own equations, with a widget that is rebuilt as they change.
 import { findAll, make, messageOf, setText, whenParsed } from "../dom.ts";
-import { keepThisPage } from "../offline.ts";
+import { cacheThisPage } from "../offline.ts";
 import { InputError, python } from "../python.ts";
 import type { Mounted, Values } from "../types.ts";
 import { Widget } from "../widget/widget.ts";
@@ -9,22 +9,22 @@ import {
   addRangeBoxes,
   button,
   type Move,
-  type Offer,
+  type ViewOptions,
   viewControls,
   windowControls,
 } from "./controls.ts";
-import { isReplacement, isTweak } from "./edits.ts";
+import { isReplacement, isSmallEdit } from "./edits.ts";
 import { Equations } from "./equations.ts";
 import { FitTool } from "./fit.ts";
 import { libraries } from "./libraries.ts";
 import { isLink } from "./link.ts";
-import { sharing } from "./sharing.ts";
-import { type Opener, Sources } from "./sources.ts";
+import { sharingControls } from "./sharing.ts";
+import { Sources, type SourcesOwner } from "./sources.ts";
 import type { Choices, State } from "./state.ts";
+import { LabStore } from "./store.ts";
 import { deriveTool, pythonTool, type Tool } from "./tools.ts";
-import { Work } from "./work.ts";
 
-interface Prepared extends Mounted, Offer {
+interface Prepared extends Mounted, ViewOptions {
   state: Partial<State> & { view: Choices };
   symbols: unknown;
   latex: string;
@@ -32,11 +32,11 @@ interface Prepared extends Mounted, Offer {
   remark?: string;
 }
 
-// Milliseconds of quiet before typing is read.
-const TYPING_PAUSE = 250;
+// The equations are read once the reader has not typed for this many milliseconds.
+const TYPING_DELAY = 250;
 
-export class Lab extends HTMLElement implements Opener {
-  work!: Work;
+export class Lab extends HTMLElement implements SourcesOwner {
+  store!: LabStore;
   private readonly widget = new Widget();
   private readonly equations = new Equations();
   private readonly typeset = make("div", { className: "pd-display", tabIndex: 0 });
@@ -46,105 +46,106 @@ export class Lab extends HTMLElement implements Opener {
   private readonly moves = make("div", { className: "pd-row pd-beside" });
   private sources?: Sources;
   private tools?: { derive: Tool; fit: FitTool; cell: Tool };
-  private life?: AbortController;
-  /** What the next widget is to differ in, beyond what the state says. */
-  private wish: { move?: Move; refit?: boolean } = {};
-  /** The text of the latest widget. */
-  private drawn = "";
-  private edition = 0;
+  private listeners?: AbortController;
+  /** A pan, zoom or refit of the plot window, to be sent with the next request. */
+  private windowChange: { move?: Move; refit?: boolean } = {};
+  /** The model text from which the current widget was made. */
+  private drawnText = "";
+  /** Counts changes, so that the reply to an outdated request can be recognized. */
+  private revision = 0;
   private preparing = false;
-  /** Whether the state is as it came, and has not yet been drawn. */
+  /** Whether the state has just been opened, and has not yet been drawn. */
   private linked = false;
   /** Whether the widget was made from this state, so that its settings belong in it. */
   private attached = false;
-  private typing?: number;
+  private typingTimer?: number;
 
   connectedCallback(): void {
     python.warmUp();
-    whenParsed(() => this.isConnected && !this.life && this.setUp());
+    whenParsed(() => this.isConnected && !this.listeners && this.setUp());
   }
 
   disconnectedCallback(): void {
-    this.life?.abort();
-    this.work?.leave();
+    this.listeners?.abort();
+    this.store?.flush();
   }
 
   saveNow(): void {
-    this.work.save();
+    this.store.save();
   }
 
   private setUp(): void {
-    this.life = new AbortController();
-    const { signal } = this.life;
+    this.listeners = new AbortController();
+    const { signal } = this.listeners;
     const embedded = new URLSearchParams(location.search).has("embed");
     document.body.classList.toggle("pd-embedded", embedded);
-    this.work = new Work(embedded);
-    this.work.addEventListener("saved", () => setText(this.notice, this.work.remark));
+    this.store = new LabStore(embedded);
+    this.store.addEventListener("saved", () => setText(this.notice, this.store.notice));
     this.sources = new Sources(this);
-    this.equations.input.oninput = () => this.typed();
-    this.widget.addEventListener("popdyn:edited", () => this.takeSettings(true));
-    this.widget.addEventListener("popdyn:shown", () => this.takeSettings(false));
+    this.equations.input.oninput = () => this.onTyping();
+    this.widget.addEventListener("popdyn:edited", () => this.copySettings(true));
+    this.widget.addEventListener("popdyn:shown", () => this.copySettings(false));
     const loading = () => {
       if (!this.widget.spec)
         this.progress.textContent = `Loading Python… ${Math.round(100 * python.loaded)}%`;
     };
     python.addEventListener("progress", loading, { signal });
-    addEventListener("hashchange", ({ newURL }) => this.follow(newURL), { signal });
-    addEventListener("pagehide", () => this.work.leave(), { signal });
-    // The address must be right before a link takes the reader away from it.
+    addEventListener("hashchange", ({ newURL }) => this.onHashChange(newURL), { signal });
+    addEventListener("pagehide", () => this.store.flush(), { signal });
+    // The address must hold the latest state before a link takes the reader away.
     const leaving = ({ target }: Event) =>
-      target instanceof Element && target.closest("a[href]") && this.work.save();
+      target instanceof Element && target.closest("a[href]") && this.store.save();
     addEventListener("click", leaving, { signal, capture: true });
-    this.work.restore(history.state !== null);
+    this.store.restore(history.state !== null);
     // Material takes the state in the address for an anchor, or restores the last page's place.
     if (isLink(location.hash.slice(1))) {
       history.replaceState({}, "");
       scrollTo(0, 0);
     }
     this.open();
-    libraries().then(keepThisPage, () => {});
+    libraries().then(cacheThisPage, () => {});
   }
 
-  private follow(address: string): void {
+  private onHashChange(address: string): void {
     const { hash, pathname } = new URL(address);
     if (pathname !== location.pathname) return;
-    // A heading's anchor has done its work, and the state goes back into the address.
+    // The browser has scrolled to a heading's anchor, so the state can go back into the address.
     if (!isLink(hash.slice(1))) {
-      if (hash) this.work.update({});
+      if (hash) this.store.update({});
       return;
     }
     // A box that was being edited fires "change" as it loses focus. That belongs to the old state.
     if (this.contains(document.activeElement)) (document.activeElement as HTMLElement).blur();
     const returning = history.state !== null;
-    this.work.save();
-    // A save rewrites the address, and may have done so before the news of its change arrived.
+    this.store.save();
+    // A save rewrites the address, and may have done so before this event arrived.
     history.replaceState(history.state, "", address);
-    this.work.restore(returning);
+    this.store.restore(returning);
     this.open();
   }
 
-  turnTo(state: State, stored?: string): void {
+  switchTo(state: State, stored?: string): void {
     const focused = document.activeElement;
-    this.work.replace(state, stored);
+    this.store.replace(state, stored);
     this.open();
     if (focused instanceof HTMLElement && focused.isConnected) focused.focus();
   }
 
-  complain(message: string): void {
+  showError(message: string): void {
     this.equations.mark({ message });
   }
 
-  /** Lay out the page for a state that has just come. */
+  /** Lays out the page for a state that has just been opened. */
   private open(): void {
-    const { work, sources } = this;
-    clearTimeout(this.typing);
-    Object.assign(this, { linked: true, attached: false, wish: {} });
-    this.notice.textContent = work.remark;
-    this.equations.input.value = work.state.model.text;
+    const { store, sources } = this;
+    clearTimeout(this.typingTimer);
+    Object.assign(this, { linked: true, attached: false, windowChange: {} });
+    this.notice.textContent = store.notice;
+    this.equations.input.value = store.state.model.text;
     for (const tool of [this.tools?.derive.job, this.tools?.fit, this.tools?.cell.job])
       tool?.clear();
-    const fit = new FitTool(work, (values, start) => this.adopt(values, start));
-    const [derive, cell] = [deriveTool(work), pythonTool(work)];
+    const fit = new FitTool(store, (values, start) => this.applyFit(values, start));
+    const [derive, cell] = [deriveTool(store), pythonTool(store)];
     this.tools = { derive, fit, cell };
     sources?.show();
     const beside = make("div", {}, this.typeset, sources?.element ?? "");
@@ -155,13 +156,13 @@ export class Lab extends HTMLElement implements Opener {
       this.progress,
       this.widget,
       this.moves,
-      sharing(work, this.widget, (why) => this.complain(why)),
+      sharingControls(store, this.widget, (why) => this.showError(why)),
       derive.element,
       fit.element,
       cell.element,
     );
     // Code from under a lesson's figure is shown at once, and again when the page above has grown.
-    if (work.onlyCode) {
+    if (store.onlyCode) {
       const show = () => cell.element.scrollIntoView();
       this.widget.addEventListener("popdyn:drawn", show, { once: true });
       show();
@@ -169,74 +170,81 @@ export class Lab extends HTMLElement implements Opener {
     this.prepare();
   }
 
-  private typed(): void {
-    const { work } = this;
+  private onTyping(): void {
+    const { store } = this;
     const text = this.equations.input.value;
-    if (isReplacement(work.state.model.text, text)) {
-      work.belongTo();
-      work.update({ name: undefined });
+    if (isReplacement(store.state.model.text, text)) {
+      store.setStoredLink();
+      store.update({ name: undefined });
     }
-    work.edit({ model: { ...work.state.model, text } });
-    this.edition++;
+    store.edit({ model: { ...store.state.model, text } });
+    this.revision++;
     this.widget.report(python.ready ? "busy" : "loading");
-    clearTimeout(this.typing);
-    this.typing = window.setTimeout(() => this.prepare(), TYPING_PAUSE);
+    clearTimeout(this.typingTimer);
+    this.typingTimer = window.setTimeout(() => this.prepare(), TYPING_DELAY);
   }
 
-  private takeSettings(byReader: boolean): void {
+  private copySettings(byReader: boolean): void {
     const settings = this.widget.current;
     if (!this.attached || !settings) return;
     // A widget that is being made from the older settings would undo these.
-    if (this.preparing && JSON.stringify(settings) !== JSON.stringify(this.work.state.settings))
-      this.edition++;
-    if (byReader) this.work.edit({ settings });
-    else this.work.update({ settings });
+    if (this.preparing && JSON.stringify(settings) !== JSON.stringify(this.store.state.settings))
+      this.revision++;
+    if (byReader) this.store.edit({ settings });
+    else this.store.update({ settings });
   }
 
   private change(parts: Partial<State>): void {
-    this.work.edit(parts);
+    this.store.edit(parts);
     this.prepare();
   }
 
-  private adopt(values: Values, start: Values): void {
+  private applyFit(values: Values, start: Values): void {
     this.attached = false;
-    this.wish = { refit: true };
+    this.windowChange = { refit: true };
     this.change({ settings: { turn: [0, 0], values, starts: [start], active: 0 } });
   }
 
-  private shift(by?: Move): void {
-    const [across, up, zoom] = this.wish.move ?? [0, 0, 1];
-    this.wish = by ? { move: [across + by[0], up + by[1], zoom * by[2]] } : { refit: true };
+  private moveWindow(by?: Move): void {
+    const [across, up, zoom] = this.windowChange.move ?? [0, 0, 1];
+    this.windowChange = by ? { move: [across + by[0], up + by[1], zoom * by[2]] } : { refit: true };
     // A diagram's axes are its sliders' ranges.
     const axes = (this.widget.panels[0]?.scene?.axes ?? []).map(([name]) => name);
-    const others = Object.entries(this.work.state.ranges ?? {}).filter(([n]) => !axes.includes(n));
+    const others = Object.entries(this.store.state.ranges ?? {}).filter(([n]) => !axes.includes(n));
     this.change(by ? {} : { window: {}, ranges: Object.fromEntries(others) });
   }
 
-  /** Have Python make the widget for the state. A mistake leaves the last good one in place. */
+  /** Has Python make the widget for the state. An error leaves the last good one in place. */
   private async prepare(): Promise<void> {
-    this.edition++;
+    this.revision++;
     if (this.preparing) return;
     this.preparing = true;
-    for (let edition = -1; edition !== this.edition && this.isConnected; ) {
-      edition = this.edition;
+    for (let revision = -1; revision !== this.revision && this.isConnected; ) {
+      revision = this.revision;
       this.widget.report(python.ready ? "busy" : "loading");
-      const { wish, linked } = this;
+      const { windowChange, linked } = this;
       const axes = this.widget.panels[0]?.scene?.axes;
-      const tweaked = !linked && isTweak(this.drawn, this.work.state.model.text);
-      const request = { op: "prepare", state: this.work.brief, linked, tweaked, axes, ...wish };
+      const tweaked = !linked && isSmallEdit(this.drawnText, this.store.state.model.text);
+      const request = {
+        op: "prepare",
+        state: this.store.modelState,
+        linked,
+        tweaked,
+        axes,
+        ...windowChange,
+      };
       try {
-        const made = await python.call<Prepared>(this.widget, request);
-        if (edition !== this.edition) continue;
-        this.show(made, tweaked);
+        const prepared = await python.call<Prepared>(this.widget, request);
+        if (revision !== this.revision) continue;
+        this.show(prepared, tweaked);
       } catch (error) {
-        if (edition !== this.edition) continue;
+        if (revision !== this.revision) continue;
         this.fail(error);
       }
-      this.wish = {};
+      this.windowChange = {};
     }
     this.preparing = false;
-    if (python.ready) await this.sources?.offerCatalog();
+    if (python.ready) await this.sources?.loadCatalog();
   }
 
   private fail(error: unknown): void {
@@ -248,65 +256,65 @@ export class Lab extends HTMLElement implements Opener {
     this.progress.replaceChildren(...(bad ? [] : [why, button("Try again", () => this.prepare())]));
   }
 
-  /** Results that were about the text before this one would pass for its own. */
+  /** Clears results for the previous model, which would be mistaken for results for this one. */
   private dropOlderResults(was: State["was"]): void {
-    const before = this.work.state.was;
+    const before = this.store.state.was;
     if (!before || JSON.stringify(before) === JSON.stringify(was)) return;
     this.tools?.derive.job.clear();
     if (before.outline === was?.outline) return;
     this.tools?.fit.clear();
-    const { model, fit } = this.work.state;
-    this.work.update({ model: { ...model, title: undefined }, fit: fit && { ...fit, free: {} } });
+    const { model, fit } = this.store.state;
+    this.store.update({ model: { ...model, title: undefined }, fit: fit && { ...fit, free: {} } });
   }
 
-  private show(made: Prepared, tweaked: boolean): void {
-    const { work } = this;
+  private show(prepared: Prepared, tweaked: boolean): void {
+    const { store } = this;
     const focused = this.contains(document.activeElement)
       ? document.activeElement?.getAttribute("name")
       : null;
-    if (made.remark) this.notice.textContent = work.remark = made.remark;
-    this.dropOlderResults(made.state.was);
+    if (prepared.remark) this.notice.textContent = store.notice = prepared.remark;
+    this.dropOlderResults(prepared.state.was);
     // A lesson's widget is kept through small edits, in case they are undone.
-    const stays = made.kinds.includes("lesson") || tweaked;
-    const widget = stays ? work.state.widget : undefined;
-    this.drawn = work.state.model.text;
-    const model = { ...work.state.model, symbols: made.symbols };
-    work.update({ ...made.state, settings: made.frame.settings, model, widget });
+    const stays = prepared.kinds.includes("lesson") || tweaked;
+    const widget = stays ? store.state.widget : undefined;
+    this.drawnText = store.state.model.text;
+    const model = { ...store.state.model, symbols: prepared.symbols };
+    store.update({ ...prepared.state, settings: prepared.frame.settings, model, widget });
     Object.assign(this, { linked: false, attached: true });
     this.equations.mark();
-    this.equations.warn(made.warnings);
+    this.equations.warn(prepared.warnings);
     this.progress.replaceChildren();
-    this.widget.mount(made);
-    this.addControls(made);
+    this.widget.mount(prepared);
+    this.addControls(prepared);
     if (focused && !this.contains(document.activeElement))
       findAll(this, `[name="${CSS.escape(focused)}"]`)[0]?.focus();
     libraries().then(
-      ({ typeset }) => typeset(made.latex, this.typeset, true),
+      ({ typeset }) => typeset(prepared.latex, this.typeset, true),
       () => {},
     );
   }
 
-  private addControls(made: Prepared): void {
-    const { work, widget } = this;
-    const { view } = made.state;
+  private addControls(prepared: Prepared): void {
+    const { store, widget } = this;
+    const { view } = prepared.state;
     const choose = (changes: Partial<Choices>) =>
-      this.change({ view: { ...work.state.view, ...changes } });
-    this.choices.replaceChildren(...viewControls(view, made, choose));
-    const names = [...made.variables, ...made.parameters];
+      this.change({ view: { ...store.state.view, ...changes } });
+    this.choices.replaceChildren(...viewControls(view, prepared, choose));
+    const names = [...prepared.variables, ...prepared.parameters];
     const axes = widget.panels[0]?.scene?.axes ?? [];
     const [across, up] = axes.map(([name]) => view.kind === "space" || names.includes(name));
     const movable = !["lesson", "lyapunov"].includes(view.kind);
-    const shift = (by?: Move) => this.shift(by);
-    this.moves.replaceChildren(...(movable ? windowControls(!!across, !!up, shift) : []));
+    const moveWindow = (by?: Move) => this.moveWindow(by);
+    this.moves.replaceChildren(...(movable ? windowControls(!!across, !!up, moveWindow) : []));
     if (view.kind !== "lesson") {
-      addPanning(widget, shift);
+      addPanning(widget, moveWindow);
       addRangeBoxes(widget, (name, range) =>
-        this.change({ ranges: { ...work.state.ranges, [name]: range } }),
+        this.change({ ranges: { ...store.state.ranges, [name]: range } }),
       );
     }
-    this.tools?.fit.offer(
-      made.parameters,
-      made.variables.map((name) => `${name}(0)`),
+    this.tools?.fit.showChoices(
+      prepared.parameters,
+      prepared.variables.map((name) => `${name}(0)`),
     );
   }
 }

@@ -3,7 +3,7 @@
 import { ROOT } from "../dom.ts";
 
 const VERSION = "1";
-export const LONGEST_LINK = 200_000;
+export const MAX_LINK_LENGTH = 200_000;
 
 function checksum(bytes: Uint8Array): string {
   let [a, b] = [1, 0];
@@ -21,7 +21,7 @@ export function encode(state: object): string {
 }
 
 export function decode(text: string): unknown {
-  if (text.length > LONGEST_LINK) throw new Error("This link is over the limit of 200 kB.");
+  if (text.length > MAX_LINK_LENGTH) throw new Error("This link is over the limit of 200 kB.");
   const [version = "", data = "", check] = text.split(".");
   if (/^\d{1,3}$/.test(version) && Number(version) > Number(VERSION)) {
     throw new Error("This link was made by a newer version of the lab.");

@@ -18,7 +18,7 @@ export function warning(message: string): HTMLElement {
   return make("p", { className: "pd-warning" }, make("strong", {}, "Warning: "), message);
 }
 
-function phrase(text: string, { typeset }: Libraries): (Node | string)[] {
+function inlineNodes(text: string, { typeset }: Libraries): (Node | string)[] {
   return text.split(/(\$[^$]+\$|\*\*[^*]+\*\*)/).map((part, i) => {
     if (i % 2 === 0) return part.replace(/&#(\d{1,3});/g, (_, code) => String.fromCharCode(code));
     if (part.startsWith("*")) return make("strong", {}, part.slice(2, -2));
@@ -28,7 +28,7 @@ function phrase(text: string, { typeset }: Libraries): (Node | string)[] {
   });
 }
 
-/** The little Markdown that derivations and tables use. */
+/** Renders one block of the small subset of Markdown that derivations and tables use. */
 function block(text: string, tools: Libraries): HTMLElement {
   if (text.startsWith("$$")) {
     const display = make("div", { className: "pd-display", tabIndex: 0 });
@@ -36,13 +36,13 @@ function block(text: string, tools: Libraries): HTMLElement {
     return display;
   }
   if (text.startsWith("### ")) return make("h3", {}, text.slice(4));
-  if (!text.startsWith("| ")) return make("p", {}, ...phrase(text, tools));
+  if (!text.startsWith("| ")) return make("p", {}, ...inlineNodes(text, tools));
   const rows = text.split("\n").map((line, i) => {
     const cells = line.slice(2, -2).split(" | ");
     return make(
       "tr",
       {},
-      ...cells.map((cell) => make(i ? "td" : "th", {}, ...phrase(cell, tools))),
+      ...cells.map((cell) => make(i ? "td" : "th", {}, ...inlineNodes(cell, tools))),
     );
   });
   return make(
@@ -59,9 +59,9 @@ function picture(scenes: Scene[], alt: string, parent: HTMLElement): void {
     const element = group.appendChild(make("div", { className: "pd-panel" }));
     const panel = new Panel(element, { pointAt() {}, turn() {}, hover() {} });
     panel.show({ ...scene, handles: [] });
-    const follow = () =>
-      element.isConnected ? panel.restyle() : removeEventListener("popdyn:theme", follow);
-    addEventListener("popdyn:theme", follow);
+    const onThemeChange = () =>
+      element.isConnected ? panel.restyle() : removeEventListener("popdyn:theme", onThemeChange);
+    addEventListener("popdyn:theme", onThemeChange);
   }
 }
 

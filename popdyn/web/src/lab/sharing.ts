@@ -4,12 +4,16 @@ import { python } from "../python.ts";
 import type { Widget } from "../widget/widget.ts";
 import { button } from "./controls.ts";
 import { download, pngOf, svgOf } from "./files.ts";
-import type { Work } from "./work.ts";
+import type { LabStore } from "./store.ts";
 
-export function sharing(work: Work, widget: Widget, complain: (why: string) => void): HTMLElement {
+export function sharingControls(
+  store: LabStore,
+  widget: Widget,
+  showError: (why: string) => void,
+): HTMLElement {
   const scenes = () => widget.panels.flatMap((panel) => panel.scene ?? []);
   const text = (form: string) =>
-    python.call<string>(work, { op: "export", state: work.brief, form });
+    python.call<string>(store, { op: "export", state: store.modelState, form });
   const shown = make("input", {
     type: "text",
     readOnly: true,
@@ -17,7 +21,7 @@ export function sharing(work: Work, widget: Widget, complain: (why: string) => v
     ariaLabel: "Text to copy",
   });
   const copy = async (write: (address: URL) => string) => {
-    const address = Object.assign(new URL(location.href), { hash: work.save() });
+    const address = Object.assign(new URL(location.href), { hash: store.save() });
     Object.assign(shown, { hidden: false, value: write(address) }).select();
     await navigator.clipboard?.writeText(shown.value).catch(() => {});
   };
@@ -34,7 +38,7 @@ export function sharing(work: Work, widget: Widget, complain: (why: string) => v
     "Model text": async () => download("popdyn.model", await text("model")),
   };
   const buttons = Object.entries(actions).map(([words, act]) =>
-    button(words, () => act().catch((error) => complain(messageOf(error)))),
+    button(words, () => act().catch((error) => showError(messageOf(error)))),
   );
   return make("div", { className: "pd-row" }, ...buttons, shown);
 }

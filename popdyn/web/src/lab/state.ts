@@ -35,17 +35,17 @@ export interface State {
   /** The sliders' ends and the axes' ranges that the reader has chosen. */
   ranges?: Ranges;
   window?: Ranges;
-  /** Those that Python chose, which stay until the text is edited. */
+  /** The ranges that Python chose, which stay until the text is edited. */
   shown?: unknown;
   view?: Partial<Choices>;
   fit?: Partial<FitChoices>;
   /** The description of the lesson's widget from which the lab was opened. */
   widget?: unknown;
-  /** What the text said when the rest was last made to suit it. */
+  /** A summary of the model text for which the rest of the state was last adjusted. */
   was?: { outline?: unknown };
 }
 
-export const FIRST: State = {
+export const DEFAULT_STATE: State = {
   model: {
     text: [
       "# Prey x and predators y",
@@ -60,10 +60,13 @@ export const FIRST: State = {
   data: "",
 };
 
-/** Undefined if it is not a lab's. One that brings only code leaves the model of `work`. */
-export function stateFrom(given: unknown, work = FIRST): State | undefined {
+/** Returns undefined for an invalid state. One with no model keeps that of `current`. */
+export function stateFrom(given: unknown, current = DEFAULT_STATE): State | undefined {
   if (typeof given !== "object" || !given) return undefined;
-  const state = { ...structuredClone("model" in given ? FIRST : work), ...given } as State;
+  const state = {
+    ...structuredClone("model" in given ? DEFAULT_STATE : current),
+    ...given,
+  } as State;
   const texts = [state.model?.text, state.code, state.data, state.name ?? ""];
   return texts.every((part) => typeof part === "string") ? state : undefined;
 }

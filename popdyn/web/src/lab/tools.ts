@@ -1,41 +1,41 @@
 // The lab's derivation and its Python cell.
 import { make } from "../dom.ts";
 import { python } from "../python.ts";
-import { Job, LIBRARY, SYMPY, section } from "./job.ts";
+import { FULL_STDLIB, Job, SYMPY, section } from "./job.ts";
 import { libraries } from "./libraries.ts";
 import { type Output, showOutputs } from "./outputs.ts";
-import type { Work } from "./work.ts";
+import type { LabStore } from "./store.ts";
 
 export interface Tool {
   element: HTMLElement;
   job: Job;
 }
 
-export function deriveTool(work: Work): Tool {
+export function deriveTool(store: LabStore): Tool {
   const job = new Job("Derive", (owner) =>
-    python.call(owner, { op: "derive", state: work.brief }, SYMPY),
+    python.call(owner, { op: "derive", state: store.modelState }, SYMPY),
   );
-  const words =
+  const description =
     "The equilibria and their stability in closed form. The first use loads SymPy, about 11 MB.";
-  return { element: section("Algebra", words, job.controls, job.output), job };
+  return { element: section("Algebra", description, job.controls, job.output), job };
 }
 
-export function pythonTool(work: Work): Tool {
+export function pythonTool(store: LabStore): Tool {
   const job = new Job("Run", async (owner) => {
-    const request = { op: "run", state: work.brief, code: work.state.code };
-    const outputs = await python.call<Output[] | null>(owner, request, LIBRARY);
+    const request = { op: "run", state: store.modelState, code: store.state.code };
+    const outputs = await python.call<Output[] | null>(owner, request, FULL_STDLIB);
     if (outputs) return outputs;
     owner.restart();
     return python.call(owner, request, SYMPY);
   });
-  const holder = make("div", { className: "pd-cell" }, make("pre", {}, work.state.code));
-  const change = (code: string) => work.edit({ code });
+  const holder = make("div", { className: "pd-cell" }, make("pre", {}, store.state.code));
+  const change = (code: string) => store.edit({ code });
   libraries().then(
-    ({ codeEditor }) => codeEditor(holder, work.state.code, change, () => job.run()),
+    ({ codeEditor }) => codeEditor(holder, store.state.code, change, () => job.run()),
     () => showOutputs(job.output, [{ error: "The editor could not be fetched. Reload the page." }]),
   );
-  const words =
+  const description =
     "All of popdyn is imported. Code that came with a link runs only when you press the button.";
-  const element = section("Python", words, holder, job.controls, job.output);
+  const element = section("Python", description, holder, job.controls, job.output);
   return { element: Object.assign(element, { id: "pd-python" }), job };
 }

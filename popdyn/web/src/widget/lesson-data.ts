@@ -1,6 +1,6 @@
 // What a lesson's widget loads: the spec that the build wrote, and the reader's latest settings.
 import { ASSETS } from "../dom.ts";
-import { keep, recall } from "../memory.ts";
+import { readStored, writeStored } from "../storage.ts";
 import type { Settings, Spec } from "../types.ts";
 
 export class LessonData {
@@ -31,11 +31,11 @@ export class LessonData {
 
   /** The settings with which the reader last left the widget in this tab. */
   savedSettings(): Settings | undefined {
-    return recall("sessionStorage", this.storageKey);
+    return readStored("sessionStorage", this.storageKey);
   }
 
   saveSettings(settings: Settings): void {
-    keep("sessionStorage", this.storageKey, settings);
+    writeStored("sessionStorage", this.storageKey, settings);
   }
 
   private get storageKey(): string {

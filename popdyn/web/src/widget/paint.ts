@@ -1,4 +1,4 @@
-// A scene's marks on a canvas. The context is already scaled to the scene's pixels.
+// Paints a scene's marks on a canvas. The context is already scaled to the scene's pixels.
 import type { DotMark, PathMark, Scene, TextMark } from "../types.ts";
 
 export interface Theme {
@@ -29,7 +29,7 @@ function bytesOf(base64: string): Uint8Array {
   return bytes;
 }
 
-/** A mark's lines, each as x, y, x, y, ... They come as Base64 of floats, each after its length. */
+/** Decodes a mark's lines to x, y, x, y, ... In the Base64, each line follows its own length. */
 export function linesOf(mark: PathMark): Float64Array[] {
   const bytes = bytesOf(mark.paths);
   const numbers = new Float64Array(bytes.buffer, 0, bytes.length / 8);
@@ -98,19 +98,19 @@ export function paint(context: Context, scene: Scene, theme: Theme): void {
   context.globalAlpha = 1;
 }
 
-/** The moving dots, at a share of the way through the run. */
-export function paintMoment(context: Context, scene: Scene, theme: Theme, share: number): void {
+/** Paints the moving dots at a fraction of the way through the run. */
+export function paintMoment(context: Context, scene: Scene, theme: Theme, fraction: number): void {
   const [left, top, right, bottom] = scene.box;
   if (scene.unfolds) {
-    const edge = left + 1 + share * (right - left);
+    const edge = left + 1 + fraction * (right - left);
     context.clearRect(edge, top - 1, SETTINGS.width - edge, bottom - top);
   }
   if (scene.timed) {
     context.fillStyle = theme.color("muted");
-    context.fillRect(left + share * (right - left) - 0.5, top, 1, bottom - top);
+    context.fillRect(left + fraction * (right - left) - 0.5, top, 1, bottom - top);
   }
   for (const { points, color } of scene.tracks) {
-    const i = 2 * Math.round(share * (points.length / 2 - 1));
+    const i = 2 * Math.round(fraction * (points.length / 2 - 1));
     const at = {
       type: "dot",
       x: points[i] ?? -99,

@@ -1,14 +1,20 @@
-// One picture of a widget: its canvas, its rings, and what pointer and keys do to them.
+// One picture of a widget: its canvas, its ring-shaped drag handles, and their input events.
 import { make } from "../dom.ts";
 import type { Handle, Scene, Target } from "../types.ts";
 import { paint, paintMoment, type Theme, themeOf } from "./paint.ts";
 
 export interface PanelListener {
-  /** `again` says that it continues the same drag as the call before. Keys give a `from`. */
-  pointAt(x: number, y: number, target: Target, again: boolean, from?: [number, number]): void;
+  /** Reports a click or a handle's move. `from` is the earlier position, if a key moved it. */
+  pointAt(
+    x: number,
+    y: number,
+    target: Target,
+    continuesDrag: boolean,
+    from?: [number, number],
+  ): void;
   turn(across: number, down: number): void;
-  /** The share of the run under the pointer, or nothing once it has left. */
-  hover(share?: number): void;
+  /** Reports the fraction of the run that is under the pointer, or nothing once it has left. */
+  hover(fraction?: number): void;
 }
 
 const ARROWS: Record<string, [number, number]> = {
@@ -17,7 +23,7 @@ const ARROWS: Record<string, [number, number]> = {
   ArrowUp: [0, -1],
   ArrowDown: [0, 1],
 };
-const KEYS: Record<string, string> = {
+const KEYBOARD_HINTS: Record<string, string> = {
   start: "Press Enter to start an orbit, then move its ring with the arrow keys.",
   turn: "Turn it with the arrow keys.",
 };
@@ -29,20 +35,21 @@ export class Panel {
   private readonly canvas = make("canvas");
   private readonly rings: { button: HTMLButtonElement; handle: Handle }[] = [];
   private readonly resizing = new ResizeObserver(() => this.restyle());
-  /** Reading these from the page makes the browser lay it out, so they are kept. */
-  private look?: { width: number; theme: Theme };
+  /** Reading these from the page makes the browser lay it out, so they are cached. */
+  private cachedStyle?: { width: number; theme: Theme };
   private moment?: number;
-  private held?: HTMLElement;
+  private dragged?: HTMLElement;
 
   constructor(element: HTMLElement, listener: PanelListener) {
     this.element = element;
     this.listener = listener;
     this.resizing.observe(element);
     const tap = element.dataset.tap ?? "";
-    if (tap in KEYS) Object.assign(element, { tabIndex: 0, role: "group", ariaLabel: KEYS[tap] });
+    if (tap in KEYBOARD_HINTS)
+      Object.assign(element, { tabIndex: 0, role: "group", ariaLabel: KEYBOARD_HINTS[tap] });
     element.addEventListener("click", (event) => {
       if (event.target instanceof HTMLButtonElement || !["start", "set"].includes(tap)) return;
-      const [x, y] = this.place(event);
+      const [x, y] = this.pointerPosition(event);
       const [left, top, right, bottom] = this.scene?.box ?? [0, 0, x, y];
       if (x < left - 6 || x > right + 6 || y < top - 6 || y > bottom + 6) return;
       listener.pointAt(x, y, tap === "set" ? { axes: true } : {}, false);
@@ -55,14 +62,16 @@ export class Panel {
       if (arrow || launch) event.preventDefault();
     });
     element.addEventListener("pointermove", (event) => {
-      if (!this.scene?.timed || this.held) return;
+      if (!this.scene?.timed || this.dragged) return;
       const [left, , right] = this.scene.box;
-      listener.hover(Math.min(Math.max((this.place(event)[0] - left) / (right - left), 0), 1));
+      listener.hover(
+        Math.min(Math.max((this.pointerPosition(event)[0] - left) / (right - left), 0), 1),
+      );
     });
     element.addEventListener("pointerleave", () => listener.hover());
     if (tap !== "turn") return;
     this.drag(element, (_, moved) => listener.turn(...moved));
-    // A finger on the box turns it in any direction. One beside it still scrolls the page.
+    // A touch on this element rotates the 3-D view. A touch beside it still scrolls the page.
     element.append(make("div", { className: "pd-grip" }));
   }
 
@@ -70,7 +79,7 @@ export class Panel {
     this.resizing.disconnect();
   }
 
-  /** A scene with no marks only places the rings over the built figure. */
+  /** A scene with no marks only places the rings over the static SVG figure. */
   show(scene: Scene): void {
     this.scene = scene;
     if (scene.marks.length && !this.canvas.isConnected) {
@@ -84,29 +93,29 @@ export class Panel {
       const label = `Move ${handle.name} with the arrow keys`;
       if (ring.button.ariaLabel !== label) ring.button.ariaLabel = label;
       ring.button.style.color = `var(--pd-${handle.color})`;
-      if (ring.button !== this.held) this.put(ring.button, handle.x, handle.y);
+      if (ring.button !== this.dragged) this.moveRing(ring.button, handle.x, handle.y);
     }
     this.redraw();
   }
 
-  showMoment(share?: number): void {
-    if (share === this.moment) return;
-    this.moment = share;
+  showMoment(fraction?: number): void {
+    if (fraction === this.moment) return;
+    this.moment = fraction;
     if (this.scene?.tracks.length || this.scene?.unfolds) this.redraw();
   }
 
   /** Draw again after a change of size or of colors. */
   restyle(): void {
-    this.look = undefined;
+    this.cachedStyle = undefined;
     this.redraw();
   }
 
   private redraw(): void {
     const context = this.canvas.getContext("2d");
     if (!context || !this.scene?.marks.length) return;
-    this.look ??= { width: this.element.clientWidth, theme: themeOf(this.element) };
-    const { theme } = this.look;
-    const zoom = (this.look.width * devicePixelRatio) / SETTINGS.width || 1;
+    this.cachedStyle ??= { width: this.element.clientWidth, theme: themeOf(this.element) };
+    const { theme } = this.cachedStyle;
+    const zoom = (this.cachedStyle.width * devicePixelRatio) / SETTINGS.width || 1;
     const [width, height] = [Math.round(SETTINGS.width * zoom), Math.round(SETTINGS.height * zoom)];
     if (this.canvas.width !== width || this.canvas.height !== height)
       Object.assign(this.canvas, { width, height });
@@ -116,52 +125,52 @@ export class Panel {
     if (this.moment !== undefined) paintMoment(context, this.scene, theme, this.moment);
   }
 
-  place(event: MouseEvent): [number, number] {
+  pointerPosition(event: MouseEvent): [number, number] {
     const box = this.element.getBoundingClientRect();
     const zoom = SETTINGS.width / box.width;
     return [(event.clientX - box.left) * zoom, (event.clientY - box.top) * zoom];
   }
 
-  private put(button: HTMLElement, x: number, y: number): void {
+  private moveRing(button: HTMLElement, x: number, y: number): void {
     button.style.left = `${(100 * x) / SETTINGS.width}%`;
     button.style.top = `${(100 * y) / SETTINGS.height}%`;
   }
 
   private drag(
     element: HTMLElement,
-    move: (to: [number, number], by: [number, number], again: boolean) => void,
+    move: (to: [number, number], by: [number, number], continuesDrag: boolean) => void,
   ): void {
     let last: [number, number] = [0, 0];
-    let again = false;
+    let continuesDrag = false;
     element.addEventListener("pointerdown", (event) => {
       if (event.button) return;
       element.setPointerCapture(event.pointerId);
-      [this.held, last, again] = [element, this.place(event), false];
+      [this.dragged, last, continuesDrag] = [element, this.pointerPosition(event), false];
     });
     element.addEventListener("pointermove", (event) => {
-      if (this.held !== element) return;
-      const to = this.place(event);
-      move(to, [to[0] - last[0], to[1] - last[1]], again);
-      [last, again] = [to, true];
+      if (this.dragged !== element) return;
+      const to = this.pointerPosition(event);
+      move(to, [to[0] - last[0], to[1] - last[1]], continuesDrag);
+      [last, continuesDrag] = [to, true];
     });
     element.addEventListener("lostpointercapture", () => {
-      this.held = undefined;
+      this.dragged = undefined;
       if (this.scene) this.show(this.scene);
     });
   }
 
   private addRing(handle: Handle) {
     const ring = { button: make("button", { type: "button", className: "pd-ring" }), handle };
-    const moveTo = (x: number, y: number, again: boolean, from?: [number, number]) => {
+    const moveTo = (x: number, y: number, continuesDrag: boolean, from?: [number, number]) => {
       const [left, top, right, bottom] = this.scene?.box ?? [x, y, x, y];
       ring.handle.x = Math.min(Math.max(x, left), right);
       ring.handle.y = Math.min(Math.max(y, top), bottom);
-      if (!this.canvas.isConnected) this.put(ring.button, ring.handle.x, ring.handle.y);
-      this.listener.pointAt(x, y, ring.handle.target, again, from);
+      if (!this.canvas.isConnected) this.moveRing(ring.button, ring.handle.x, ring.handle.y);
+      this.listener.pointAt(x, y, ring.handle.target, continuesDrag, from);
     };
-    this.drag(ring.button, ([x, y], _, again) => {
-      moveTo(x, y, again);
-      this.put(ring.button, ring.handle.x, ring.handle.y);
+    this.drag(ring.button, ([x, y], _, continuesDrag) => {
+      moveTo(x, y, continuesDrag);
+      this.moveRing(ring.button, ring.handle.x, ring.handle.y);
     });
     ring.button.addEventListener("keydown", (event) => {
       const arrow = ARROWS[event.key];

@@ -3,11 +3,11 @@
 const SECONDS_PER_RUN = 12;
 
 export class Playback {
-  private share?: number;
+  private fraction?: number;
   private request?: number;
-  private readonly show: (share?: number) => void;
+  private readonly show: (fraction?: number) => void;
 
-  constructor(show: (share?: number) => void) {
+  constructor(show: (fraction?: number) => void) {
     this.show = show;
   }
 
@@ -17,13 +17,17 @@ export class Playback {
 
   play(): void {
     // A reader who asks for reduced motion gets one still picture a second.
-    const calm = matchMedia("(prefers-reduced-motion: reduce)").matches;
+    const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)").matches;
     let before = performance.now();
     const advance = () => {
       const now = performance.now();
-      this.share = ((this.share ?? 0) + (now - before) / 1000 / SECONDS_PER_RUN) % 1;
+      this.fraction = ((this.fraction ?? 0) + (now - before) / 1000 / SECONDS_PER_RUN) % 1;
       before = now;
-      this.show(calm ? Math.floor(this.share * SECONDS_PER_RUN) / SECONDS_PER_RUN : this.share);
+      this.show(
+        reducedMotion
+          ? Math.floor(this.fraction * SECONDS_PER_RUN) / SECONDS_PER_RUN
+          : this.fraction,
+      );
       this.request = requestAnimationFrame(advance);
     };
     advance();
@@ -36,12 +40,12 @@ export class Playback {
 
   rewind(): void {
     this.pause();
-    this.share = undefined;
+    this.fraction = undefined;
     this.show();
   }
 
-  /** Show a moment for as long as the pointer is on it. */
-  peek(share?: number): void {
-    if (!this.playing) this.show(share ?? this.share);
+  /** While paused, shows the time under the pointer, or else the time of the pause. */
+  preview(fraction?: number): void {
+    if (!this.playing) this.show(fraction ?? this.fraction);
   }
 }

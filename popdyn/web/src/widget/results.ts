@@ -1,4 +1,4 @@
-// The numbers and words beside a widget's picture. Only what has changed is touched.
+// The numbers and text beside a widget's picture. Only elements that have changed are updated.
 import { find, findAll, make, setText } from "../dom.ts";
 import type { Frame } from "../types.ts";
 
@@ -22,7 +22,7 @@ export function showResults(widget: HTMLElement, frame: Frame): void {
   if (body) showEquilibria(body, frame.equilibria);
 }
 
-/** Take away numbers that belong to other settings than the sliders show. */
+/** Removes numbers that belong to other settings than the sliders show. */
 export function hideResults(widget: HTMLElement): void {
   for (const cell of findAll(widget, ".pd-readouts dd")) setText(cell, "–");
   for (const part of findAll(widget, ".pd-notes, .pd-words, .pd-equilibria tbody"))

@@ -1,4 +1,4 @@
-// A slider and its number box. The box is not held to the slider's range.
+// A slider and its number box. The box is not limited to the slider's range.
 import { find } from "../dom.ts";
 
 const STEPS: Record<string, number> = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1 };
@@ -15,14 +15,14 @@ export class Slider {
     this.box = find(element, "[type=number]");
     this.log = "log" in element.dataset;
     const step = Number(element.dataset.step);
-    const slid = () => {
+    const onSlide = () => {
       const [at, ends] = [this.range.valueAsNumber, [this.range.min, this.range.max]];
       const rounded = ends.includes(this.range.value) ? at : Math.round(at / step) * step;
       const value = Number(this.log ? (10 ** at).toPrecision(2) : rounded.toPrecision(12));
       this.box.value = this.range.ariaValueText = String(value);
       change(this.name, value);
     };
-    this.range.addEventListener("input", slid);
+    this.range.addEventListener("input", onSlide);
     this.range.addEventListener("keydown", (event) => {
       const direction = STEPS[event.key];
       if (!direction) return;
@@ -30,7 +30,7 @@ export class Slider {
       const span = Number(this.range.max) - Number(this.range.min);
       const stride = this.log ? Math.max(span / 50, 0.05) : step * Math.ceil(span / step / 150);
       this.range.valueAsNumber += direction * stride;
-      slid();
+      onSlide();
     });
     this.box.addEventListener("input", () => {
       const value = this.box.valueAsNumber;
@@ -39,11 +39,11 @@ export class Slider {
       this.place(value);
       change(this.name, value);
     });
-    // The reader may have moved it before this script ran. A value past an end rests at that end.
+    // The reader may have moved it before this script ran. The browser clamps its initial value.
     const { min, max, defaultValue } = this.range;
-    const resting = Math.min(Math.max(Number(defaultValue), Number(min)), Number(max));
+    const initial = Math.min(Math.max(Number(defaultValue), Number(min)), Number(max));
     if (this.box.value !== this.box.defaultValue) this.box.dispatchEvent(new Event("input"));
-    else if (Math.abs(this.range.valueAsNumber - resting) > step / 2) slid();
+    else if (Math.abs(this.range.valueAsNumber - initial) > step / 2) onSlide();
   }
 
   show(value = Number(this.box.defaultValue)): void {

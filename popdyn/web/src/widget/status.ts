@@ -5,11 +5,11 @@ import { python } from "../python.ts";
 export type State = "poster" | "loading" | "busy" | "ready" | "error";
 
 // A computation that lasts longer than this many milliseconds says so, and can be stopped.
-const PATIENCE = 700;
+const BUSY_NOTICE_DELAY = 700;
 
 export class Status {
   private readonly owner: HTMLElement;
-  private readonly words: HTMLElement;
+  private readonly text: HTMLElement;
   private readonly bar: HTMLProgressElement;
   private readonly load: HTMLElement;
   private readonly stop: HTMLElement;
@@ -18,7 +18,7 @@ export class Status {
 
   constructor(owner: HTMLElement, signal: AbortSignal) {
     this.owner = owner;
-    this.words = find(owner, "[role=status]");
+    this.text = find(owner, "[role=status]");
     this.bar = find(owner, "progress");
     this.load = find(owner, "[data-action=load]");
     this.stop = find(owner, "[data-action=stop]");
@@ -27,27 +27,27 @@ export class Status {
   }
 
   /** `offer` labels a button that starts the computation again. */
-  set(state: State, message = "", offer = ""): void {
+  set(state: State, message = "", retryLabel = ""): void {
     if (state === "busy" && this.state === "busy") return;
     this.state = state;
     this.owner.dataset.state = state;
     clearTimeout(this.timer);
     this.bar.hidden = state !== "loading";
     this.stop.hidden = true;
-    this.load.hidden = !offer;
-    setText(this.load, offer);
-    setText(this.words, message || (this.words.dataset.hint ?? ""));
+    this.load.hidden = !retryLabel;
+    setText(this.load, retryLabel);
+    setText(this.text, message || (this.text.dataset.hint ?? ""));
     this.showProgress();
     if (state !== "busy") return;
     this.timer = window.setTimeout(() => {
-      setText(this.words, "Computing…");
+      setText(this.text, "Computing…");
       this.stop.hidden = false;
-    }, PATIENCE);
+    }, BUSY_NOTICE_DELAY);
   }
 
   private showProgress(): void {
     if (this.bar.hidden) return;
     this.bar.value = 0.9 * python.loaded;
-    setText(this.words, python.loaded < 1 ? "Loading Python…" : "Starting Python…");
+    setText(this.text, python.loaded < 1 ? "Loading Python…" : "Starting Python…");
   }
 }

@@ -5,7 +5,7 @@ import { InputError, python, Stopped } from "../python.ts";
 import type { Frame, Mounted, Settings, Spec } from "../types.ts";
 import { DrawLoop } from "./draw-loop.ts";
 import { isInitialValue, PendingInput } from "./input.ts";
-import { aim, labLinkOf } from "./lab-link.ts";
+import { labLinkOf, updateLabLink } from "./lab-link.ts";
 import { LessonData } from "./lesson-data.ts";
 import { Panel } from "./panel.ts";
 import { Playback } from "./playback.ts";
@@ -152,7 +152,7 @@ export class Widget extends HTMLElement {
       pointAt: (x, y, target, continuesDrag, from) =>
         this.input.addGesture({ panel, x, y, target, from }, continuesDrag),
       turn: (across, down) => this.input.rotate(across, down),
-      hover: (fraction) => this.playback.peek(fraction),
+      hover: (fraction) => this.playback.preview(fraction),
     });
   }
 
@@ -184,7 +184,7 @@ export class Widget extends HTMLElement {
   /** The link needs the spec, which has not been fetched if the reader is saving data. */
   private async openInLab(event: MouseEvent): Promise<void> {
     const link = labLinkOf(this);
-    if (this.spec) aim(link, this.spec, this.current ?? this.spec.settings);
+    if (this.spec) updateLabLink(link, this.spec, this.current ?? this.spec.settings);
     if (this.spec || !event.isTrusted) return;
     event.preventDefault();
     event.stopPropagation();
@@ -217,7 +217,7 @@ export class Widget extends HTMLElement {
     this.outdated = !this.input.isEmpty;
     delete this.dataset.outdated;
     if (this.spec && this.dataset.spec && !frame.unfinished)
-      aim(labLinkOf(this), this.spec, frame.settings);
+      updateLabLink(labLinkOf(this), this.spec, frame.settings);
     if (this.dataset.spec && this.isConnected) this.lesson.saveSettings(frame.settings);
     this.dispatchEvent(new Event("popdyn:shown"));
   }
