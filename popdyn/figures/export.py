@@ -15,7 +15,7 @@ from popdyn.scenes.drawing.style import HEIGHT, WIDTH
 from popdyn.scenes.view import View
 from popdyn.scenes.views.dispatch import figure_scenes
 
-_UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
+_UNDATED_METADATA = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 
 
 def _figure(views: Sequence[View]) -> Figure:
@@ -33,12 +33,12 @@ def svg_of(views: Sequence[View]) -> str:
 
 def save(views: Sequence[View], path: str | os.PathLike[str]) -> None:
     ending = Path(path).suffix.lower()
-    if ending not in _UNDATED:
+    if ending not in _UNDATED_METADATA:
         raise PopdynError(f"{path} must end in .svg, .png or .pdf.")
     figure = _figure(views)
     try:
         with matplotlib.rc_context(SETTINGS):
-            figure.savefig(path, format=ending[1:], dpi=216, metadata=_UNDATED[ending])
+            figure.savefig(path, format=ending[1:], dpi=216, metadata=_UNDATED_METADATA[ending])
     except OSError as error:
         raise PopdynError(f"Cannot write {path}: {error.strerror}.") from None
 

@@ -16,7 +16,7 @@ from popdyn.scenes.drawing.style import COLORS, HEIGHT, WIDTH
 SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "popdyn", "path.simplify_threshold": 0.2}
 NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 
-_NAMES = {light: name for name, (light, _) in COLORS.items()}
+_COLOR_NAMES = {light: name for name, (light, _) in COLORS.items()}
 
 
 def light(color: str) -> str:
@@ -31,7 +31,7 @@ def svg_text(figure: Figure) -> str:
     return out.getvalue()
 
 
-def _slimmed(tag: re.Match[str]) -> str:
+def _minified(tag: re.Match[str]) -> str:
     text = (
         re.sub(r"(\d\.\d)\d+(?=[ \n\"])", r"\1", tag[0]) if tag[0].startswith("<path") else tag[0]
     )
@@ -42,7 +42,9 @@ def _slimmed(tag: re.Match[str]) -> str:
         text,
     )
     return re.sub(
-        r"#[0-9a-f]{6}\b", lambda m: f"var(--pd-{_NAMES[m[0]]})" if m[0] in _NAMES else m[0], text
+        r"#[0-9a-f]{6}\b",
+        lambda m: f"var(--pd-{_COLOR_NAMES[m[0]]})" if m[0] in _COLOR_NAMES else m[0],
+        text,
     )
 
 
@@ -54,6 +56,6 @@ def inline_svg(scene: Mapping[str, Any]) -> str:
     body = body[body.index('<g id="axes_1">') : body.rindex("</svg>")]
     body = re.sub(r'<g id="halo">\s*<text', '<text class="pd-halo"', body)
     body = re.sub(r"</?g\b[^>]*>|<defs>.*?</defs>", "", body, flags=re.DOTALL)
-    body = re.sub(r"<(path|text)\b[^>]*>", _slimmed, body)
+    body = re.sub(r"<(path|text)\b[^>]*>", _minified, body)
     body = re.sub(r">\s*\n\s*<", "><", body).strip().replace("\n", " ")
     return f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" aria-hidden="true">{body}</svg>'

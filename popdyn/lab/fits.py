@@ -7,7 +7,7 @@ import re
 from base64 import b64decode
 
 from popdyn.lab import notebook
-from popdyn.lab.state import Json, model_if_any, quietly
+from popdyn.lab.state import Json, model_if_any, read_quietly
 from popdyn.model.doubts import so_far, warn
 from popdyn.model.errors import PopdynError
 from popdyn.model.expressions.printing import readable
@@ -43,11 +43,11 @@ def open_table(state: Json, name: str, data: str) -> Json:
     return {"text": table_text(b64decode(data), name, model, {}), "outputs": _warnings()}
 
 
-def _residuals(found: Fit) -> View:
-    misses = [x for column in found.residuals.values() for x in column if x is not None]
-    reach = fitted_range([abs(x) for x in misses])[1]
+def _residual_plot(found: Fit) -> View:
+    residuals = [x for column in found.residuals.values() for x in column if x is not None]
+    limit = fitted_range([abs(x) for x in residuals])[1]
     span = found.times[0], found.times[-1]
-    view = chart("time", span, "residual", (-reach, reach))
+    view = chart("time", span, "residual", (-limit, limit))
     for name, column in found.residuals.items():
         points = [(t, x) for t, x in zip(found.times, column, strict=True) if x is not None]
         view = view.dots(
@@ -62,8 +62,8 @@ def _as_csv(found: Fit, log: bool) -> str:
     write = csv.writer(out, lineterminator="\n").writerow
     write(["name", "value", "standard error", "95% from", "95% to"])
     for name, x in found.parameters.items():
-        spread = [found.errors[name], *found.intervals[name]]
-        write([name, x, *(spread if math.isfinite(spread[0]) else ["not determined"])])
+        uncertainty = [found.errors[name], *found.intervals[name]]
+        write([name, x, *(uncertainty if math.isfinite(uncertainty[0]) else ["not determined"])])
     for name, x in found.held.items():
         write([name, x, "held at the first row" if name in found.measured else "held"])
     write(["sum of squares" + " of logarithms" * log, found.sum_of_squares])
@@ -76,25 +76,27 @@ def _as_csv(found: Fit, log: bool) -> str:
     for i, t in enumerate(found.times):
         row: list[float | None] = [t]
         for name, column in found.observed.items():
-            seen, miss = column[i], found.residuals[name][i]
+            observed, residual = column[i], found.residuals[name][i]
             fitted = (
                 None
-                if seen is None or miss is None
-                else seen / math.exp(miss)
+                if observed is None or residual is None
+                else observed / math.exp(residual)
                 if log
-                else seen - miss
+                else observed - residual
             )
-            row += [seen, fitted, miss]
+            row += [observed, fitted, residual]
         write(["" if x is None else f"{x:.10g}" for x in row])
     return out.getvalue()
 
 
 def _fitted(state: Json, text: str, free: list[str], log: bool, *choices: dict[str, str]) -> Fit:
-    lab = quietly(state)
+    lab = read_quietly(state)
     model = changed(lab.model, given_start={})
     data = from_table(read_table(text), model, *choices)
-    unseen = {n: x for n, x in lab.model.start.items() if data.columns.get(n, [None])[0] is None}
-    found = fit_observations(model.start_at(unseen), data, free, log)
+    unobserved = {
+        n: x for n, x in lab.model.start.items() if data.columns.get(n, [None])[0] is None
+    }
+    found = fit_observations(model.start_at(unobserved), data, free, log)
     if found.times[0] and not model.system.autonomous:
         warn(
             f"In the fit, t runs from {found.times[0]:g}, as in the table. In the pictures above "
@@ -127,8 +129,14 @@ def fit(
         for name, x in found.parameters.items()
     )
     values = table(["Name", "Fitted value", "Standard error", "95% interval"], rows)
-    pictures = figure(fit_plot(found, log=log), _residuals(found), alt="The fit and its residuals")
-    outputs = [notebook.shown(values), {"words": found._summary()}, notebook.shown(pictures)]
+    pictures = figure(
+        fit_plot(found, log=log), _residual_plot(found), alt="The fit and its residuals"
+    )
+    outputs = [
+        notebook.as_output(values),
+        {"words": found._summary()},
+        notebook.as_output(pictures),
+    ]
     return {
         "outputs": [*_warnings(), *outputs],
         "export": _as_csv(found, log),

@@ -36,14 +36,19 @@ def lesson_widget(given: Mapping[str, Any] | None, typed: Model) -> Json | None:
     original = unpack(subject)
     if original.system.digest != typed.system.digest:
         return None
-    valued = with_default_values(typed)
-    edited, sliders = subject | {"text": valued.text}, [_slider(made) for made in given["sliders"]]
+    with_values = with_default_values(typed)
+    edited, sliders = (
+        subject | {"text": with_values.text},
+        [_slider(entry) for entry in given["sliders"]],
+    )
     others = [
-        name for name in valued.system.values if all(name != made["name"] for made in sliders)
+        name
+        for name in with_values.system.values
+        if all(name != entry["name"] for entry in sliders)
     ]
     if len(others) <= _MOST_ADDED:
-        valued = changed(valued, symbols=original.system.symbols)
-        sliders += [slider(valued, name, None) for name in others]
+        with_values = changed(with_values, symbols=original.system.symbols)
+        sliders += [slider(with_values, name, None) for name in others]
     return {
         "views": [v | {"model": edited} if v["model"] == subject else v for v in given["views"]],
         "sliders": sliders,

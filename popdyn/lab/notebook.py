@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import popdyn
-from popdyn.lab.workbench import mounted
+from popdyn.lab.workbench import widget_payload
 from popdyn.model.doubts import so_far
 from popdyn.model.model import Model
 from popdyn.scenes.lessons.blocks import Figure, as_table, figure
@@ -23,7 +23,7 @@ Json = dict[str, Any]
 PRINTER: ContextVar[Callable[[str], None] | None] = ContextVar("printer", default=None)
 
 _LONGEST_OUTPUT = 50_000
-_ELSEWHERE = (
+_NOT_IN_BROWSER = (
     "This code needs {0}, which runs on a computer but not in this page. Download popdyn's "
     "repository, run `pip install .` in its folder, which brings NumPy, SciPy and Matplotlib, and "
     "run the code with Python there."
@@ -50,10 +50,10 @@ class _Output(io.StringIO):
         return len(text)
 
 
-def shown(value: Any) -> Json:
+def as_output(value: Any) -> Json:
     value = figure(value) if isinstance(value, View) else as_table(value)
     if isinstance(value, Widget):
-        return {"widget": mounted(value.spec, alt=value.alt)}
+        return {"widget": widget_payload(value.spec, alt=value.alt)}
     if isinstance(value, Figure):
         return {"scenes": figure_scenes(value.views), "alt": value.alt or value.caption}
     for method in ("_repr_markdown_", "_repr_latex_"):
@@ -86,12 +86,12 @@ def run(code: str, model: Model | None) -> list[Json] | None:
             exec(compile(tree, "cell", "exec"), scope)
             if isinstance(final, ast.Expr):
                 value = eval(compile(ast.Expression(final.value), "cell", "eval"), scope)
-                last = [] if value is None else [shown(value)]
+                last = [] if value is None else [as_output(value)]
     except BaseException as error:
-        lacking = (
+        missing = (
             (error.name or "").partition(".")[0] if isinstance(error, ModuleNotFoundError) else ""
         )
-        if lacking in ("sympy", "mpmath"):
+        if missing in ("sympy", "mpmath"):
             return None
         lines = [
             frame.lineno
@@ -100,5 +100,5 @@ def run(code: str, model: Model | None) -> list[Json] | None:
         ]
         message = (f"Line {lines[-1]}: " if lines else "") + f"{type(error).__name__}: {error}"
         known = {"numpy": "NumPy", "scipy": "SciPy", "matplotlib": "Matplotlib"}
-        last = [{"error": _ELSEWHERE.format(known[lacking]) if lacking in known else message}]
+        last = [{"error": _NOT_IN_BROWSER.format(known[missing]) if missing in known else message}]
     return [{"text": out.getvalue()}] * bool(out.getvalue()) + warnings() + last

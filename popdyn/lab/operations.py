@@ -6,7 +6,7 @@ from typing import Any
 
 from popdyn.catalog import load, models
 from popdyn.lab import fits, notebook
-from popdyn.lab.state import Json, model_if_any, quietly
+from popdyn.lab.state import Json, model_if_any, read_quietly
 from popdyn.lab.workbench import prepare
 from popdyn.model.expressions.tree import TIME
 from popdyn.model.formats.files import decode
@@ -28,7 +28,7 @@ def open_model(name: str, data: str | None = None) -> Json:
 
 
 def export(state: Json, form: str) -> str:
-    lab = quietly(state)
+    lab = read_quietly(state)
     if form == "model":
         return lab.model.text + "\n"
     run = simulate(lab.model, lab.view["until"], step=lab.view["until"] / 1000)
@@ -42,8 +42,8 @@ def export(state: Json, form: str) -> str:
 def derive(state: Json) -> list[Json]:
     from popdyn.symbolic.derive import derive  # the page fetches SymPy only for this
 
-    found = derive(quietly(state).model, seconds=90)
-    return [*notebook.warnings(), notebook.shown(found)]
+    found = derive(read_quietly(state).model, seconds=90)
+    return [*notebook.warnings(), notebook.as_output(found)]
 
 
 def run(state: Json, code: str) -> list[Json] | None:

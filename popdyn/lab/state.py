@@ -28,10 +28,10 @@ from popdyn.scenes.widgets.explore import slider
 Json = dict[str, Any]
 
 # With more variables, a bifurcation diagram takes too long to be offered.
-_MOST_FOR_BRANCHES = 6
+_MOST_BIFURCATION_VARIABLES = 6
 LAYERS = ("field", "nullclines", "separatrices", "cycles", "basins")
 # A start that is made up keeps off round numbers, where equilibria like to sit.
-_SHARES = (0.7, 0.3, 0.45)
+_DEFAULT_START_FRACTIONS = (0.7, 0.3, 0.45)
 
 
 def _read(text: str, outline: str | None) -> Model:
@@ -66,15 +66,15 @@ class LabState:
         self, state: Mapping[str, Any], refit: bool = False, tweaked: bool = False
     ) -> None:
         typed = _read(state["model"]["text"], (state.get("was") or {}).get("outline"))
-        self.facts: Json = {
+        self.summary: Json = {
             "outline": typed.system.digest,
             "values": typed.parameters,
             "start": typed.start,
         }
         # `was` describes the text before the reader's latest edit.
-        self._was: Json = state.get("was") or self.facts
-        self._unchanged = self._was == self.facts
-        self._same = tweaked or self._was["outline"] == typed.system.digest
+        self._previous: Json = state.get("was") or self.summary
+        self._unchanged = self._previous == self.summary
+        self._same_model = tweaked or self._previous["outline"] == typed.system.digest
         self._typed = typed
         self.lesson = lesson_widget(state.get("widget"), typed)
         self._lesson_engine = WidgetEngine(self.lesson) if self.lesson else None
@@ -90,7 +90,7 @@ class LabState:
         self.ranges = self._ranges(state.get("ranges"))
         self.spans = self._slider_ends(self.model if refit else self.base)
         self.spans |= _spans(shown.get("ranges"), [*self.base.system.values]) | self.ranges
-        self.window = _spans(state.get("window") if self._same else None, typed.variables)
+        self.window = _spans(state.get("window") if self._same_model else None, typed.variables)
         known = _spans(shown.get("window"), typed.variables) | self.window
         self.extents = dict(zip(typed.variables, ranges(self.model, known), strict=True))
         self.rates = shown.get("rates") and checked_range(shown["rates"], "the rate")
@@ -99,12 +99,14 @@ class LabState:
     @property
     def _related(self) -> bool:
         """Whether the text is the model from before, perhaps with other terms, and not another."""
-        start = self.facts["start"]
-        return self._same or bool(start and self._was["start"] == start)
+        start = self.summary["start"]
+        return self._same_model or bool(start and self._previous["start"] == start)
 
     def _symbols(self, given: Mapping[str, Any]) -> Json:
         typed = self._typed
-        symbols = {n: dict(s) for n, s in given.items() if self._same and n in typed.system.names}
+        symbols = {
+            n: dict(s) for n, s in given.items() if self._same_model and n in typed.system.names
+        }
         for name in () if self._unchanged else (*typed.variables, TIME):
             symbols.get(name, {}).pop("range", None)
         return symbols
@@ -112,10 +114,14 @@ class LabState:
     def _completed(self) -> Model:
         typed = self._typed
         checked = {name: checked_symbol(name, about) for name, about in self.symbols.items()}
-        valued = with_default_values(changed(typed, symbols=checked | typed.system.symbols))
-        sizes = enumerate(usual_sizes(valued).items())
-        missing = {n: size * _SHARES[i % 3] for i, (n, size) in sizes if n not in valued.start}
-        return valued.start_at(
+        with_values = with_default_values(changed(typed, symbols=checked | typed.system.symbols))
+        sizes = enumerate(usual_sizes(with_values).items())
+        missing = {
+            n: size * _DEFAULT_START_FRACTIONS[i % 3]
+            for i, (n, size) in sizes
+            if n not in with_values.start
+        }
+        return with_values.start_at(
             {n: x for n, x in missing.items() if n not in typed.system.equations.starts}
         )
 
@@ -123,47 +129,51 @@ class LabState:
         """A moved value lasts until its own text is edited, or another model is typed."""
         views = self._lesson_engine.views if self._lesson_engine else []
         models = [self.base, *(view._model for view in views)]
-        typed, before = self._typed.system.values, self._was["values"]
+        typed, before = self._typed.system.values, self._previous["values"]
         values = {
             name: finite(x, name)
             for name, x in old.get("values", {}).items()
             if any(name in model.system.values for model in models)
             and before.get(name) == typed.get(name)
-            and (self._same or (self._related and name not in typed))
+            and (self._same_model or (self._related and name not in typed))
         }
         starts = [
             {n: finite(x, n) for n, x in s.items() if any(n in m.variables for m in models)}
             for s in old.get("starts", [])
         ]
-        kept = self._related and self._was["start"] == self.facts["start"]
+        kept = self._related and self._previous["start"] == self.summary["start"]
         starts = (starts if kept else [])[:MOST_ORBITS] or [{}]
-        across, up = old.get("turn", [0, 0])[:2]
+        azimuth, elevation = old.get("turn", [0, 0])[:2]
         return {
             "values": values,
             "starts": starts,
             "active": min(max(int(old.get("active", 0)), 0), len(starts) - 1),
-            "turn": [finite(across, "The turn"), finite(up, "The turn")],
-            "rescaled": self._same and bool(old.get("rescaled")),
+            "turn": [finite(azimuth, "The turn"), finite(elevation, "The turn")],
+            "rescaled": self._same_model and bool(old.get("rescaled")),
         }
 
     def _ranges(self, given: Mapping[str, Sequence[float]] | None) -> dict[str, Range]:
         """Ends that leave out a newly typed value are given up."""
-        typed, before = self._typed.system.values, self._was["values"]
+        typed, before = self._typed.system.values, self._previous["values"]
         return {
             name: (low, high)
             for name, (low, high) in _spans(
-                given if self._same else None, [*self.base.system.values]
+                given if self._same_model else None, [*self.base.system.values]
             ).items()
             if before.get(name) == typed.get(name) or low <= typed.get(name, low) <= high
         }
 
     def _slider_ends(self, around: Model) -> dict[str, Range]:
         """A pitchfork lies where a parameter passes zero, so its sliders do."""
-        found, mirrored = {}, around.system.is_symmetric(around.variables[0])
+        found, symmetric = {}, around.system.is_symmetric(around.variables[0])
         for name, value in self.model.system.values.items():
-            made = slider(around, name, None)
-            low = -made["max"] if mirrored and not around.system.about(name).range else made["min"]
-            found[name] = min(low, value), max(made["max"], value)
+            default = slider(around, name, None)
+            low = (
+                -default["max"]
+                if symmetric and not around.system.about(name).range
+                else default["min"]
+            )
+            found[name] = min(low, value), max(default["max"], value)
         return found
 
     def widen(self) -> None:
@@ -181,7 +191,9 @@ class LabState:
             "space": count > 2,
             "plane": count > 1,
             "time": True,
-            "bifurcation": has_fixed_field(model) and varied > 0 and count <= _MOST_FOR_BRANCHES,
+            "bifurcation": has_fixed_field(model)
+            and varied > 0
+            and count <= _MOST_BIFURCATION_VARIABLES,
             "map": shows_equilibria(model) and varied > 1,
             "orbit": VECTOR_FIELD.offered_by(model) and varied > 0,
             "lyapunov": TANGENTS.offered_by(model) and count <= lyapunov.MOST_VARIABLES,
@@ -212,11 +224,11 @@ class LabState:
 
     def move(self, by: Sequence[float], axes: Sequence[Sequence[Any]]) -> None:
         """Shift the first picture's `axes` by shares of themselves, and scale them."""
-        across, up, zoom = by
+        dx, dy, zoom = by
         shown = [(name, (low, high)) for name, _, low, high, *_ in axes]
         if self.view["kind"] == "space":
             shown = [(self.view[key], self.extents[self.view[key]]) for key in "xyz"]
-        for (name, (low, high)), shift in zip(shown, (across, up, 0.0), strict=False):
+        for (name, (low, high)), shift in zip(shown, (dx, dy, 0.0), strict=False):
             # A range that begins at zero keeps doing so as it is scaled.
             anchor = 0.0 if low == 0 and not shift else (low + high) / 2
             ends = [anchor + (end - anchor) * zoom + shift * (high - low) for end in (low, high)]
@@ -227,7 +239,7 @@ class LabState:
             elif span != (low, high) and name in self.spans:
                 self.ranges[name] = self.spans[name] = span
 
-    def written(self) -> Json:
+    def to_json(self) -> Json:
         """The parts of the state that were read here, as they now stand."""
         return {
             "settings": self.settings,
@@ -235,11 +247,11 @@ class LabState:
             "window": self.window,
             "shown": {"ranges": self.spans, "window": self.extents, "rates": self.rates},
             "view": self.view,
-            "was": self.facts,
+            "was": self.summary,
         }
 
 
-def quietly(state: Mapping[str, Any]) -> LabState:
+def read_quietly(state: Mapping[str, Any]) -> LabState:
     """For a job on the lab's model. Doubts about its text already stand under the equations."""
     with collecting():
         return LabState(state)
@@ -248,6 +260,6 @@ def quietly(state: Mapping[str, Any]) -> LabState:
 def model_if_any(state: Mapping[str, Any]) -> Model | None:
     """For a job that can go on although the equations have a mistake."""
     try:
-        return quietly(state).model
+        return read_quietly(state).model
     except PopdynError:
         return None

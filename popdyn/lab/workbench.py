@@ -21,15 +21,15 @@ from popdyn.scenes.widgets.engine import WidgetEngine
 from popdyn.scenes.widgets.explore import explore
 from popdyn.scenes.widgets.markup import widget_html
 
-_OF_STATES = ("line", "plane", "space", "time")
+_STATE_KINDS = ("line", "plane", "space", "time")
 
 
 def _state_view(lab: LabState, kind: str) -> View:
     model, view, window = lab.base, lab.view, lab.extents
     if kind == "line":
-        made = phase_line(lab.model, span=window[view["x"]], y_range=lab.rates, until=view["until"])
-        lab.rates = made._options["spans"][1]
-        return replace(made, _model=model)
+        line = phase_line(lab.model, span=window[view["x"]], y_range=lab.rates, until=view["until"])
+        lab.rates = line._options["spans"][1]
+        return replace(line, _model=model)
     if kind == "space":
         surfaces = "nullclines" in view["layers"] and len(window) == 3 and has_fixed_field(model)
         return phase_space(
@@ -50,7 +50,7 @@ def _state_view(lab: LabState, kind: str) -> View:
 def _views(lab: LabState) -> list[View]:
     model, view = lab.base, lab.view
     kind, vary, shown = view["kind"], view["vary"], view["x"]
-    if kind in _OF_STATES:
+    if kind in _STATE_KINDS:
         return [_state_view(lab, k) for k in dict.fromkeys([kind, "time"])]
     height = lab.window.get(shown)
     if kind == "bifurcation":
@@ -65,17 +65,17 @@ def _views(lab: LabState) -> list[View]:
         first = orbit_diagram_plot(model, vary, lab.spans[vary], shown, until, y_range=height)
     else:
         first = lyapunov_plot(model, 20 * view["until"], count=3)
-    return [first, _state_view(lab, next(k for k in lab.kinds() if k in _OF_STATES))]
+    return [first, _state_view(lab, next(k for k in lab.kinds() if k in _STATE_KINDS))]
 
 
 def _description(lab: LabState) -> Json:
     if lab.lesson and lab.view["kind"] == "lesson":
         return lab.lesson
-    made = explore(*_views(lab), sliders=lab.spans, equilibria=True)
-    return made.spec | {"rescalable": False}  # the lab has a box for that
+    widget = explore(*_views(lab), sliders=lab.spans, equilibria=True)
+    return widget.spec | {"rescalable": False}  # the lab has a box for that
 
 
-def mounted(spec: Json, settings: Json | None = None, alt: str = "") -> Json:
+def widget_payload(spec: Json, settings: Json | None = None, alt: str = "") -> Json:
     """What the page needs to show a widget that was not built into it."""
     frame = WidgetEngine(spec).draw(settings or spec["settings"], seconds=0)
     html = widget_html(spec, frame, [""] * len(spec["views"]), alt or "The model's pictures")
@@ -114,20 +114,20 @@ def _prepared(
     move: Sequence[float] | None,
     axes: Sequence[Sequence[Any]],
     linked: bool,
-    **how: bool,
+    **options: bool,
 ) -> Json:
-    with collecting() as doubts:
-        lab = LabState(state, **how)
+    with collecting() as warnings:
+        lab = LabState(state, **options)
     if not linked:
         lab.widen()
     if move:
         lab.move(move, axes)
     spec = _description(lab)
     settings = lab.settings | {"rescaled": lab.settings["rescaled"] and spec["rescalable"]}
-    return mounted(spec, settings) | {
-        "state": lab.written(),
+    return widget_payload(spec, settings) | {
+        "state": lab.to_json(),
         "symbols": lab.symbols,
-        "warnings": doubts,
+        "warnings": warnings,
         "latex": lab.model.latex,
         "kinds": lab.kinds(),
         "variables": lab.model.variables,

@@ -21,19 +21,21 @@ from popdyn.scenes.drawing.scene import Scene
 T = TypeVar("T")
 
 # This many results are kept from one drawing to the next.
-_KEPT = 48
-_DRAWING = Options(DRAWING_TOLERANCE, most_steps=60_000)
+_MOST_CACHED = 48
+_DRAWING_OPTIONS = Options(DRAWING_TOLERANCE, most_steps=60_000)
 # Playback shows this many moments of a run.
 FRAMES = 300
 
 
 @dataclass
-class _Work:
+class _Computation:
     source: Iterator[Any] | None
     items: list[Any] = field(default_factory=list)
 
 
-def key_of(model: Model, *details: object, without: Sequence[str] = (), start: bool = False) -> str:
+def cache_key(
+    model: Model, *details: object, without: Sequence[str] = (), start: bool = False
+) -> str:
     """Text that is equal just when the equations, the values and the `details` are."""
     values = {name: x for name, x in model.system.values.items() if name not in without}
     text = json.dumps(
@@ -76,7 +78,7 @@ class DrawingContext:
         self.unfinished = False
         self.notes: list[str] = []
         self.stored = dict(stored or {})
-        self._kept: dict[object, Any] = {}
+        self._cache: dict[object, Any] = {}
         self._parts: dict[object, tuple[object, Scene]] = {}
         # A drawing asks for the same few models many times over.
         self._with_values = lru_cache(maxsize=16)(_with_values)
@@ -101,15 +103,15 @@ class DrawingContext:
         return self.started(model) if conserves_a_total(model) else model
 
     def cached(self, key: object, compute: Callable[[], T]) -> T:
-        found: T = self._kept.pop(key) if key in self._kept else compute()
-        self._kept[key] = found
-        if len(self._kept) > _KEPT:
-            del self._kept[next(iter(self._kept))]
+        found: T = self._cache.pop(key) if key in self._cache else compute()
+        self._cache[key] = found
+        if len(self._cache) > _MOST_CACHED:
+            del self._cache[next(iter(self._cache))]
         return found
 
     def reuse(self, scene: Scene, name: object, key: object, draw: Callable[[Scene], None]) -> None:
         """Add a part to a scene. It is drawn again only when its `key` or the axes have changed."""
-        key = key, scene.across, scene.up
+        key = key, scene.x_axis, scene.y_axis
         if name not in self._parts or self._parts[name][0] != key:
             draw(part := scene.blank())
             self._parts[name] = key, part
@@ -125,21 +127,21 @@ class DrawingContext:
         """
         if key in self.stored:
             return self.stored[key]
-        work = self.cached(key, lambda: _Work(begin()))
+        computation = self.cached(key, lambda: _Computation(begin()))
         try:
-            while work.source and time.monotonic() < self.deadline:
-                if (item := next(work.source, work)) is work:
-                    work.source = None
+            while computation.source and time.monotonic() < self.deadline:
+                if (item := next(computation.source, computation)) is computation:
+                    computation.source = None
                 elif item is not None:
-                    work.items.append(item)
+                    computation.items.append(item)
         except Exception:
-            del self._kept[key]
+            del self._cache[key]
             raise
-        if work.source:
+        if computation.source:
             self.unfinished = True
         elif store and self.deadline == math.inf:
-            self.stored[key] = work.items
-        return work.items
+            self.stored[key] = computation.items
+        return computation.items
 
     def analysis(self, model: Model) -> Analysis:
         conserving = conserves_a_total(model)
@@ -156,7 +158,7 @@ class DrawingContext:
 
         def solve() -> tuple[Orbit, str]:
             try:
-                found = dynamics_of(model).solve(model, until, _DRAWING)
+                found = dynamics_of(model).solve(model, until, _DRAWING_OPTIONS)
             except TooLong as error:
                 return (
                     error.partial,

@@ -27,13 +27,13 @@ Quantity = str | float
 
 
 @lru_cache(maxsize=256)
-def _parsed(read: Equations, text: str, known: tuple[str, ...]) -> Expr:
-    meanings = {symbol(name): expr for name, expr in read.named.items()}
-    sides = parse_chain(text, known, primes=True, functions=read.functions)
+def _parsed(equations: Equations, text: str, known: tuple[str, ...]) -> Expr:
+    definitions = {symbol(name): expr for name, expr in equations.named.items()}
+    sides = parse_chain(text, known, primes=True, functions=equations.functions)
     expr = sub(*sides[:2]) if len(sides) > 1 else sides[0]
     for name in sorted(expr.names.difference(known)):
         raise unknown("name in the model", name, known)
-    return replace(expr, meanings)
+    return replace(expr, definitions)
 
 
 @lru_cache(maxsize=256)
@@ -43,8 +43,8 @@ def _without_primes(root: Expr, variables: tuple[str, ...], rates: tuple[Expr, .
     def visit(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op != "prime":
             return build(expr.op, args) if args else expr
-        slopes = (derivative(args[0], name) for name in variables)
-        return add(derivative(args[0], TIME), *map(mul, slopes, rates))
+        partials = (derivative(args[0], name) for name in variables)
+        return add(derivative(args[0], TIME), *map(mul, partials, rates))
 
     return fold(root, visit)
 

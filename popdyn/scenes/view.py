@@ -21,7 +21,7 @@ from popdyn.scenes.formulas import Quantity
 WATCHER: ContextVar[Callable[["View"], None] | None] = ContextVar("watcher", default=None)
 
 
-def plain(value: Any) -> Any:
+def as_plain_data(value: Any) -> Any:
     """A copy made of lists, dictionaries, numbers and text."""
 
     def convert(item: Any) -> Any:
@@ -40,7 +40,7 @@ def pack(model: Model) -> dict[str, Any]:
         for n, s in model.system.symbols.items()
         if n in model.system.names
     }
-    return {"text": model.text, "title": model.title, "symbols": plain(symbols)}
+    return {"text": model.text, "title": model.title, "symbols": as_plain_data(symbols)}
 
 
 def unpack(data: Mapping[str, Any]) -> Model:
@@ -69,7 +69,7 @@ class View:
     def _with(self, kind: str, color: str, **details: Any) -> Self:
         if self._kind == "phase_space" and kind not in ("mark", "compare"):
             raise PopdynError(f"A phase space cannot take a flat {kind}. Use mark or surfaces.")
-        overlay = plain({"kind": kind, "color": color and checked_color(color), **details})
+        overlay = as_plain_data({"kind": kind, "color": color and checked_color(color), **details})
         return replace(self, _overlays=(*self._overlays, overlay))
 
     def curve(
@@ -202,7 +202,7 @@ class View:
         return View(data["kind"], unpack(data["model"]), data["options"], tuple(data["overlays"]))
 
 
-def drawn(view: View, ax: Any) -> View:
+def drawn_on(view: View, ax: Any) -> View:
     if ax is not None:
         view.draw(ax)
     return view
@@ -212,4 +212,4 @@ def make_view(kind: str, model: Model, ax: Any = None, **options: Any) -> View:
     """A view; given Matplotlib axes, it is also drawn on them."""
     if not isinstance(model, Model):
         raise PopdynError(f'{kind} takes a model first, such as load("logistic"), not {model!r}.')
-    return drawn(View(kind, model, plain(options)), ax)
+    return drawn_on(View(kind, model, as_plain_data(options)), ax)

@@ -12,10 +12,10 @@ from popdyn.scenes.lessons.answers import check
 from popdyn.scenes.widgets.engine import WidgetEngine
 
 # A long computation shows what it has after this many seconds, and lets newer input in.
-_SLICE = 0.15
+_SLICE_SECONDS = 0.15
 _MOST_WIDGETS = 6
 # The seconds between reports of progress.
-_PAUSE = 0.25
+_PROGRESS_INTERVAL = 0.25
 
 _widgets: dict[str, WidgetEngine] = {}
 
@@ -31,7 +31,7 @@ def _draw(request: dict[str, Any]) -> dict[str, Any] | None:
     if len(_widgets) > _MOST_WIDGETS:
         del _widgets[next(iter(_widgets))]
     engine.context.tracked = request.get("tracked", True)
-    return engine.draw(request["settings"], request["gestures"], _SLICE)
+    return engine.draw(request["settings"], request["gestures"], _SLICE_SECONDS)
 
 
 def _answer(request: dict[str, Any], printer: Callable[[str], None] | None) -> Any:
@@ -47,15 +47,15 @@ def _answer(request: dict[str, Any], printer: Callable[[str], None] | None) -> A
     return OPERATIONS[request.pop("op")](**request)
 
 
-def _paced(show: Listener) -> Listener:
+def _throttled(show: Listener) -> Listener:
     """A listener that passes on at most a few reports each second."""
-    due = monotonic() + _PAUSE
+    due = monotonic() + _PROGRESS_INTERVAL
 
-    def listen(task: str, share: float) -> None:
+    def listen(task: str, fraction: float) -> None:
         nonlocal due
         if monotonic() >= due:
-            due = monotonic() + _PAUSE
-            show(task, share)
+            due = monotonic() + _PROGRESS_INTERVAL
+            show(task, fraction)
 
     return listen
 
@@ -64,7 +64,7 @@ def handle(
     text: str, progress: Listener | None = None, printer: Callable[[str], None] | None = None
 ) -> str:
     try:
-        with collecting(), listening(progress and _paced(progress)):
+        with collecting(), listening(progress and _throttled(progress)):
             result = _answer(json.loads(text), printer)
         return json.dumps({"result": result}, separators=(",", ":"), allow_nan=False)
     except ModelError as error:

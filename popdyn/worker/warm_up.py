@@ -13,7 +13,7 @@ from popdyn.scenes.context import DrawingContext
 from popdyn.scenes.views.dispatch import draw
 from popdyn.scenes.views.phase_plane import phase_plane
 from popdyn.scenes.views.time_series import time_series
-from popdyn.scenes.widgets.readouts import course_in_words, equilibrium_rows
+from popdyn.scenes.widgets.readouts import describe_orbit, equilibrium_rows
 
 _MODEL = """
 x' = x*(1 - x/K) - x*y/(1 + x); y' = y*(x/(1 + x) - m)
@@ -36,7 +36,7 @@ def warm_up() -> Iterator[None]:
         yield
         equilibrium_rows(context, context.model(model))
         yield
-        course_in_words(context, context.started(context.model(model)), _UNTIL)
+        describe_orbit(context, context.started(context.model(model)), _UNTIL)
         for view in views:
             yield
             json.dumps(draw(view, context))

@@ -24,33 +24,33 @@ class Axis(NamedTuple):
 
     def pixel(self, value: float) -> float:
         if self.log:
-            share = math.log(max(value, 1e-320) / self.low) / math.log(self.high / self.low)
+            fraction = math.log(max(value, 1e-320) / self.low) / math.log(self.high / self.low)
         else:
-            share = (value - self.low) / (self.high - self.low)
-        pixel = self.first + share * (self.last - self.first)
+            fraction = (value - self.low) / (self.high - self.low)
+        pixel = self.first + fraction * (self.last - self.first)
         return _FAR if pixel > _FAR else -_FAR if pixel < -_FAR else pixel
 
-    def at_share(self, share: float) -> float:
+    def at_fraction(self, fraction: float) -> float:
         """The value at a share of the way along."""
         if self.log:
-            return float(self.low * (self.high / self.low) ** share)
-        return self.low + share * (self.high - self.low)
+            return float(self.low * (self.high / self.low) ** fraction)
+        return self.low + fraction * (self.high - self.low)
 
     def value(self, pixel: float) -> float:
         """The value at a pixel, kept within the axis and rounded to about a tenth of a pixel."""
-        share = min(max((pixel - self.first) / (self.last - self.first), 0.0), 1.0)
+        fraction = min(max((pixel - self.first) / (self.last - self.first), 0.0), 1.0)
         if self.log:
-            return float(f"{self.at_share(share):.3g}")
+            return float(f"{self.at_fraction(fraction):.3g}")
         digits = 3 - math.floor(math.log10(self.high - self.low) + 0.5)
-        return round(self.at_share(share), digits) + 0.0
+        return round(self.at_fraction(fraction), digits) + 0.0
 
     @lru_cache(maxsize=64)  # noqa: B019
     def ticks(self, most: int = 6) -> list[tuple[float, str]]:
         if self.origin:
-            moved = self._replace(
+            shifted = self._replace(
                 low=self.low + self.origin, high=self.high + self.origin, origin=0
             )
-            return [(value - self.origin, text) for value, text in moved.ticks(most)]
+            return [(value - self.origin, text) for value, text in shifted.ticks(most)]
         if self.log and self.high > 30 * self.low:
             first, last = (
                 math.ceil(math.log10(self.low) - 1e-9),

@@ -11,13 +11,13 @@ Box = tuple[float, float, float, float]  # left, top, right, bottom
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
 
 
-def inside(point: Point, box: Box, slack: float = 0.5) -> bool:
+def inside(point: Point, box: Box, margin: float = 0.5) -> bool:
     x, y = point
-    return box[0] - slack <= x <= box[2] + slack and box[1] - slack <= y <= box[3] + slack
+    return box[0] - margin <= x <= box[2] + margin and box[1] - margin <= y <= box[3] + margin
 
 
-def mix(a: Point, b: Point, share: float) -> Point:
-    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
+def interpolate(a: Point, b: Point, fraction: float) -> Point:
+    return a[0] + fraction * (b[0] - a[0]), a[1] + fraction * (b[1] - a[1])
 
 
 def clip_polygon(ring: Sequence[Point], box: Box) -> Line:
@@ -29,19 +29,19 @@ def clip_polygon(ring: Sequence[Point], box: Box) -> Line:
         kept = []
         for a, b in pairwise(points + points[:1]):
             if (side * (a[axis] - limit) >= 0) != (side * (b[axis] - limit) >= 0):
-                kept.append(mix(a, b, (limit - a[axis]) / (b[axis] - a[axis])))
+                kept.append(interpolate(a, b, (limit - a[axis]) / (b[axis] - a[axis])))
             if side * (b[axis] - limit) >= 0:
                 kept.append(b)
         points = kept
     return points
 
 
-def offset(point: Point, a: Point, b: Point) -> tuple[float, float]:
+def project_on_segment(point: Point, a: Point, b: Point) -> tuple[float, float]:
     """How far along a segment a point's nearest place is, as a share, and how far off it is."""
     dx, dy = b[0] - a[0], b[1] - a[1]
-    share = ((point[0] - a[0]) * dx + (point[1] - a[1]) * dy) / (dx * dx + dy * dy or 1.0)
-    share = 0.0 if share < 0 else 1.0 if share > 1 else share
-    return share, math.hypot(a[0] + share * dx - point[0], a[1] + share * dy - point[1])
+    fraction = ((point[0] - a[0]) * dx + (point[1] - a[1]) * dy) / (dx * dx + dy * dy or 1.0)
+    fraction = 0.0 if fraction < 0 else 1.0 if fraction > 1 else fraction
+    return fraction, math.hypot(a[0] + fraction * dx - point[0], a[1] + fraction * dy - point[1])
 
 
 def simplify(line: Line, tolerance: float) -> Line:
@@ -50,7 +50,9 @@ def simplify(line: Line, tolerance: float) -> Line:
     while pending:
         i, j = pending.pop()
         if j > i + 1:
-            gap, k = max((offset(line[k], line[i], line[j])[1], k) for k in range(i + 1, j))
+            gap, k = max(
+                (project_on_segment(line[k], line[i], line[j])[1], k) for k in range(i + 1, j)
+            )
             if gap > tolerance:
                 keep.add(k)
                 pending += [(i, k), (k, j)]
@@ -67,7 +69,7 @@ def stations(line: Sequence[Point], first: float, gap: float) -> Iterator[tuple[
     for a, b in pairwise(line):
         piece = math.dist(a, b)
         while ahead < piece:
-            yield mix(a, b, ahead / piece), ((b[0] - a[0]) / piece, (b[1] - a[1]) / piece)
+            yield interpolate(a, b, ahead / piece), ((b[0] - a[0]) / piece, (b[1] - a[1]) / piece)
             ahead += gap
         ahead -= piece
 
@@ -91,13 +93,14 @@ def cut(ring: Line, chord: Line) -> list[Line] | None:
     """A polygon in two, along a line whose ends are on its edge; None if they are not."""
     places = []
     for end in (chord[0], chord[-1]):
-        fits = [
-            (*offset(end, a, b)[::-1], i) for i, (a, b) in enumerate(pairwise([*ring, ring[0]]))
+        projections = [
+            (*project_on_segment(end, a, b)[::-1], i)
+            for i, (a, b) in enumerate(pairwise([*ring, ring[0]]))
         ]
-        gap, share, i = min(fits)
+        gap, fraction, i = min(projections)
         if gap > 2:
             return None
-        places.append(i + share)
+        places.append(i + fraction)
     if places[0] > places[1]:
         chord, places = chord[::-1], places[::-1]
     i, j = (int(place) + 1 for place in places)
@@ -140,7 +143,7 @@ def outlines(cells: Sequence[Sequence[int]]) -> list[Line]:
         ring: Line = []
         for a, b in pairwise(loop):
             on_frame = a[0] in (0, columns) or a[1] in (0, rows)
-            for x, y in [a] * on_frame + [mix(a, b, 0.5)]:
+            for x, y in [a] * on_frame + [interpolate(a, b, 0.5)]:
                 if len(ring) > 1 and (
                     ring[-2][0] == ring[-1][0] == x or ring[-2][1] == ring[-1][1] == y
                 ):

@@ -96,8 +96,10 @@ def _depth(rings: Numbers, x: float, y: float, enough: float) -> float:
             dx, dy = x1 - x0, y1 - y0
             if (y0 > y) != (y1 > y) and x < x0 + (y - y0) / dy * dx:
                 within = not within
-            share = min(max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy or 1.0), 0.0), 1.0)
-            dx, dy = x0 + share * dx - x, y0 + share * dy - y
+            fraction = min(
+                max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy or 1.0), 0.0), 1.0
+            )
+            dx, dy = x0 + fraction * dx - x, y0 + fraction * dy - y
             nearest = min(nearest, sqrt(dx * dx + dy * dy))
             if nearest <= enough:
                 return -1.0
@@ -121,10 +123,10 @@ def interior_point(rings: Numbers) -> Numbers:
             a, b = (i + 0.5) / _TRIALS, (j + 0.5) / _TRIALS
             x, y = left + a * (right - left), top + b * (bottom - top)
             # Of two places with the same room, the more central wins.
-            aside = 0.01 * (abs(a - 0.5) + abs(b - 0.5))
-            room = _depth(rings, x, y, best + aside)
-            if room >= 0:
-                out, best = [x, y], room - aside
+            off_center = 0.01 * (abs(a - 0.5) + abs(b - 0.5))
+            clearance = _depth(rings, x, y, best + off_center)
+            if clearance >= 0:
+                out, best = [x, y], clearance - off_center
     return out
 
 
@@ -133,17 +135,21 @@ def _cell(pixel: float) -> int:
     return min(max(floor(pixel / _CELL) + 1, 0), _COLUMNS - 1)
 
 
-def _cover(costs: list[float], x: float, y: float, wide: float, tall: float, cost: float) -> float:
+def _cover(
+    costs: list[float], x: float, y: float, half_width: float, half_height: float, cost: float
+) -> float:
     """What a rectangle's squares cost. They are then raised to at least `cost`."""
     total = 0.0
-    for row in range(_cell(y - tall), _cell(y + tall) + 1):
-        for i in range(row * _COLUMNS + _cell(x - wide), row * _COLUMNS + _cell(x + wide) + 1):
+    for row in range(_cell(y - half_height), _cell(y + half_height) + 1):
+        for i in range(
+            row * _COLUMNS + _cell(x - half_width), row * _COLUMNS + _cell(x + half_width) + 1
+        ):
             total += costs[i]
             costs[i] = max(costs[i], cost)
     return total
 
 
-def _costs(lines: Numbers, taken: Numbers) -> list[float]:
+def _costs(lines: Numbers, reserved: Numbers) -> list[float]:
     costs: list[float] = []
     for _ in range(0, _COLUMNS * _COLUMNS, 8):
         costs += (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -155,40 +161,45 @@ def _costs(lines: Numbers, taken: Numbers) -> list[float]:
             for k in range(count + 1):
                 costs[_cell(lines[i + 1] + k * dy) * _COLUMNS + _cell(lines[i] + k * dx)] = 1.0
         head += 1 + int(lines[head])
-    for i in range(0, len(taken), 4):
-        _cover(costs, taken[i], taken[i + 1], taken[i + 2], taken[i + 3], 12.0)
+    for i in range(0, len(reserved), 4):
+        _cover(costs, reserved[i], reserved[i + 1], reserved[i + 2], reserved[i + 3], 12.0)
     return costs
 
 
 @portable
-def placed(labels: Numbers, tall: float, lines: Numbers, taken: Numbers, box: Numbers) -> Numbers:
-    """The middle of each label, clear of the lines, of the `taken` rectangles and of the others.
+def placed(
+    labels: Numbers, half_height: float, lines: Numbers, reserved: Numbers, box: Numbers
+) -> Numbers:
+    """The middle of each label, clear of the lines, of the `reserved` rectangles and of the others.
 
     A label is the count of its numbers, its half width, its gap from an anchor, and its anchors,
     the best first. A rectangle is its middle, half width and half height.
     """
     left, top, right, bottom = box
-    costs = _costs(lines, taken)
+    costs = _costs(lines, reserved)
     out: list[float] = []
     head = 0
     while head < len(labels):
-        wide, gap, least = labels[head + 1], labels[head + 2], inf
+        half_width, gap, least = labels[head + 1], labels[head + 2], inf
         best_x, best_y = labels[head + 3], labels[head + 4]
         first = 1 if gap else 0
         for i in range(head + 3, head + int(labels[head]), 2):
-            for turn in range(first, len(_ACROSS)):
-                dx, dy = _ACROSS[turn], _DOWN[turn]
-                reach = gap * (0.6 if dx and dy else 1.3)
-                x0, y0 = labels[i] + dx * (wide + reach), labels[i + 1] + dy * (tall + reach)
-                x = min(max(x0, left + wide + 3), right + 6 - wide)
-                y = min(max(y0, top + tall - 6), bottom - tall - 3)
-                cost = 0.06 * (i - head - 3) + 0.05 * (turn - first)
+            for direction in range(first, len(_ACROSS)):
+                dx, dy = _ACROSS[direction], _DOWN[direction]
+                distance = gap * (0.6 if dx and dy else 1.3)
+                x0, y0 = (
+                    labels[i] + dx * (half_width + distance),
+                    labels[i + 1] + dy * (half_height + distance),
+                )
+                x = min(max(x0, left + half_width + 3), right + 6 - half_width)
+                y = min(max(y0, top + half_height - 6), bottom - half_height - 3)
+                cost = 0.06 * (i - head - 3) + 0.05 * (direction - first)
                 cost += 0.1 * (abs(x - x0) + abs(y - y0))
                 if cost < least:
-                    cost += _cover(costs, x, y, wide - 2, tall - 2, 0.0)
+                    cost += _cover(costs, x, y, half_width - 2, half_height - 2, 0.0)
                     if cost < least:
                         best_x, best_y, least = x, y, cost
-        _cover(costs, best_x, best_y, wide, tall, 12.0)
+        _cover(costs, best_x, best_y, half_width, half_height, 12.0)
         out += (best_x, best_y)
         head += 1 + int(labels[head])
     return out

@@ -17,10 +17,10 @@ _SLACK = 0.4
 
 def _pixel(value: float, axis: Numbers) -> float:
     if axis[4] and not isnan(value):
-        share = (ln(max(value, 1e-320)) - ln(axis[0])) / ln(axis[1] / axis[0])
+        fraction = (ln(max(value, 1e-320)) - ln(axis[0])) / ln(axis[1] / axis[0])
     else:
-        share = (value - axis[0]) / (axis[1] - axis[0])
-    pixel = axis[2] + share * (axis[3] - axis[2])
+        fraction = (value - axis[0]) / (axis[1] - axis[0])
+    pixel = axis[2] + fraction * (axis[3] - axis[2])
     return _FAR if pixel > _FAR else -_FAR if pixel < -_FAR else pixel
 
 
@@ -35,14 +35,14 @@ def _edge(start: float, move: float, low: float, high: float, side: float) -> fl
     return ((high + 0.5 if side * move > 0 else low - 0.5) - start) / move
 
 
-def _clipped(xs: Numbers, ys: Numbers, across: Numbers, up: Numbers, box: Numbers) -> Numbers:
+def _clipped(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
     left, top, right, bottom = box
     out: list[float] = []
     x = y = nan
     within = False
     for i in range(len(xs)):
         x0, y0, was_within = x, y, within
-        x, y = _pixel(xs[i], across), _pixel(ys[i], up)
+        x, y = _pixel(xs[i], x_axis), _pixel(ys[i], y_axis)
         within = left - 0.5 <= x <= right + 0.5 and top - 0.5 <= y <= bottom + 0.5
         if within != was_within or not within:
             dx, dy = x - x0, y - y0
@@ -62,12 +62,12 @@ def _clipped(xs: Numbers, ys: Numbers, across: Numbers, up: Numbers, box: Number
 
 
 @portable
-def lines(xs: Numbers, ys: Numbers, across: Numbers, up: Numbers, box: Numbers) -> Numbers:
+def lines(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
     """The parts of a line inside the box, with no needless points. A NaN breaks the line.
 
     The result is packed as in `strokes`.
     """
-    points = _clipped(xs, ys, across, up, box)
+    points = _clipped(xs, ys, x_axis, y_axis, box)
     out: list[float] = []
     head, begun = -1, False
     x0 = y0 = x1 = y1 = dx = dy = reached = 0.0
@@ -101,15 +101,15 @@ def lines(xs: Numbers, ys: Numbers, across: Numbers, up: Numbers, box: Numbers) 
 
 
 @portable
-def field(rows: Numbers, across: Numbers, up: Numbers, box: Numbers) -> Numbers:
+def field(rows: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
     """A small arrow for each row of x, y and their rates, packed like `lines`."""
     out: list[float] = []
     for i in range(0, len(rows), 4):
-        x, y = _pixel(rows[i], across), _pixel(rows[i + 1], up)
+        x, y = _pixel(rows[i], x_axis), _pixel(rows[i + 1], y_axis)
         size = max(abs(rows[i + 2]), abs(rows[i + 3]))
         if size > 0:
-            dx = rows[i + 2] / size * (across[3] - across[2]) / (across[1] - across[0])
-            dy = rows[i + 3] / size * (up[3] - up[2]) / (up[1] - up[0])
+            dx = rows[i + 2] / size * (x_axis[3] - x_axis[2]) / (x_axis[1] - x_axis[0])
+            dy = rows[i + 3] / size * (y_axis[3] - y_axis[2]) / (y_axis[1] - y_axis[0])
             dx, dy = dx / (abs(dx) + abs(dy)), dy / (abs(dx) + abs(dy))
             dx, dy = dx / sqrt(dx * dx + dy * dy), dy / sqrt(dx * dx + dy * dy)
             out += (10.0, x - 6 * dx, y - 6 * dy, x + 6 * dx, y + 6 * dy)
@@ -119,12 +119,12 @@ def field(rows: Numbers, across: Numbers, up: Numbers, box: Numbers) -> Numbers:
 
 
 @portable
-def places(xs: Numbers, ys: Numbers, across: Numbers, up: Numbers, box: Numbers) -> Numbers:
+def places(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
     """Each point, or (-99, -99) for one outside the box."""
     left, top, right, bottom = box
     out: list[float] = []
     for i in range(len(xs)):
-        x, y = _pixel(xs[i], across), _pixel(ys[i], up)
+        x, y = _pixel(xs[i], x_axis), _pixel(ys[i], y_axis)
         if left - 0.5 <= x <= right + 0.5 and top - 0.5 <= y <= bottom + 0.5:
             out += (_tenths(x), _tenths(y))
         else:

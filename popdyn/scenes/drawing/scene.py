@@ -45,7 +45,7 @@ class _Label(NamedTuple):
     gap: float
 
 
-def _joined(curves: Iterable[Pairs]) -> Curve:
+def _as_curve(curves: Iterable[Pairs]) -> Curve:
     points: list[Sequence[float]] = []
     for curve in curves:
         points += (*curve, (math.nan, math.nan))
@@ -58,12 +58,18 @@ def _rounded(at: Point) -> Point:
 
 
 class Scene:
-    """Methods take values on the axes, but for `path`, `spot` and `write`, which take pixels."""
+    """A panel that collects marks.
 
-    def __init__(self, across: Axis, up: Axis, *, title: str = "", framed: bool = True) -> None:
-        self.box = inner_box(up, bool(title)) if framed else (0.0, 0.0, 1.0 * WIDTH, 1.0 * HEIGHT)
-        self.across = across._replace(first=self.box[0], last=self.box[2])
-        self.up = up._replace(first=self.box[3], last=self.box[1])
+    Methods take values on the axes, except where they say otherwise. `path`, `pixel_dot` and
+    `write` take pixels.
+    """
+
+    def __init__(self, x_axis: Axis, y_axis: Axis, *, title: str = "", framed: bool = True) -> None:
+        self.box = (
+            inner_box(y_axis, bool(title)) if framed else (0.0, 0.0, 1.0 * WIDTH, 1.0 * HEIGHT)
+        )
+        self.x_axis = x_axis._replace(first=self.box[0], last=self.box[2])
+        self.y_axis = y_axis._replace(first=self.box[3], last=self.box[1])
         # What a tap does: "start" launches an orbit, "set" sets the axes' parameters, "turn" none.
         self.tap = ""
         # Whether playback uncovers the picture from left to right.
@@ -72,7 +78,7 @@ class Scene:
         if title:
             self.write(((self.box[0] + self.box[2]) / 2, 10), title)
         if framed:
-            self.include(_frame(self.across, self.up))
+            self.include(_frame(self.x_axis, self.y_axis))
 
     def _clear(self) -> None:
         self.tracks: list[Mark] = []
@@ -81,7 +87,7 @@ class Scene:
         self._labels: list[_Label] = []
         # What labels keep clear of: lines, and rectangles.
         self._obstacles = array("d")
-        self._taken: list[float] = []
+        self._reserved: list[float] = []
 
     def blank(self) -> "Scene":
         """An empty scene on the same axes, for `include`."""
@@ -96,38 +102,38 @@ class Scene:
         self.handles += part.handles
         self._labels += part._labels
         self._obstacles += part._obstacles
-        self._taken += part._taken
+        self._reserved += part._reserved
 
     def pixels(self, points: Pairs) -> Line:
-        across, up = self.across.pixel, self.up.pixel
-        return [(across(p[0]), up(p[1])) for p in points]
+        x_axis, y_axis = self.x_axis.pixel, self.y_axis.pixel
+        return [(x_axis(p[0]), y_axis(p[1])) for p in points]
 
-    def plotted(self, kernel: Kernel, *columns: Numbers) -> Numbers:
+    def run_kernel(self, kernel: Kernel, *columns: Numbers) -> Numbers:
         """What one of the `plotting` kernels makes of some values."""
-        axes = ([a.low, a.high, a.first, a.last, a.log] for a in (self.across, self.up))
+        axes = ([a.low, a.high, a.first, a.last, a.log] for a in (self.x_axis, self.y_axis))
         return kernel(*columns, *axes, self.box) if columns[0] else []
 
     def visible(self, curves: Curve | Iterable[Pairs]) -> Numbers:
         """The parts of some curves that are inside the panel, as `strokes`."""
-        curve = curves if isinstance(curves, Curve) else _joined(curves)
-        return self.plotted(plotting.lines, *curve)
+        curve = curves if isinstance(curves, Curve) else _as_curve(curves)
+        return self.run_kernel(plotting.lines, *curve)
 
-    def stroke(self, lines: Numbers, color: str, layer: int = LINES, **look: Any) -> None:
-        """Lines that are packed as `strokes`. `look` may hold `width`, `dashed`, `opacity` and
+    def stroke(self, lines: Numbers, color: str, layer: int = LINES, **style: Any) -> None:
+        """Lines that are packed as `strokes`. `style` may hold `width`, `dashed`, `opacity` and
         `fill`.
         """
         if lines:
-            mark = {"type": "path", "paths": strokes.encode(lines), "color": color, **look}
+            mark = {"type": "path", "paths": strokes.encode(lines), "color": color, **style}
             self._layers[layer].append(mark)
 
-    def path(self, lines: Iterable[Line], color: str, layer: int = LINES, **look: Any) -> None:
-        self.stroke(strokes.pack(lines), color, layer, **look)
+    def path(self, lines: Iterable[Line], color: str, layer: int = LINES, **style: Any) -> None:
+        self.stroke(strokes.pack(lines), color, layer, **style)
 
-    def take(self, at: Point, half_width: float, half_height: float) -> None:
+    def reserve(self, at: Point, half_width: float, half_height: float) -> None:
         """Keep labels off a rectangle."""
-        self._taken += (*at, half_width, half_height)
+        self._reserved += (*at, half_width, half_height)
 
-    def spot(
+    def pixel_dot(
         self, at: Point, color: str, radius: float, fill: str = "full", layer: int = DOTS
     ) -> None:
         """`fill` is "full", "open" or "half"."""
@@ -135,17 +141,17 @@ class Scene:
         mark = {"type": "dot", "x": x, "y": y, "r": radius, "color": color, "open": fill != "full"}
         self._layers[layer].append(mark)
         if fill == "half":
-            turns = [math.pi * (0.5 + i / 8) for i in range(9)]
+            angles = [math.pi * (0.5 + i / 8) for i in range(9)]
             self.path(
-                [[(x + radius * math.cos(a), y + radius * math.sin(a)) for a in turns]],
+                [[(x + radius * math.cos(a), y + radius * math.sin(a)) for a in angles]],
                 color,
                 layer,
                 fill=True,
             )
-        self.take(at, radius, radius)
+        self.reserve(at, radius, radius)
 
-    def write(self, at: Point, text: str, color: str = "ink", **look: Any) -> None:
-        """Text centered at a pixel. `look` may hold `size`, `align`, `upright` and `halo`."""
+    def write(self, at: Point, text: str, color: str = "ink", **style: Any) -> None:
+        """Text centered at a pixel. `style` may hold `size`, `align`, `upright` and `halo`."""
         x, y = _rounded(at)
         if text:
             self._layers[TEXTS].append(
@@ -156,7 +162,7 @@ class Scene:
                     "text": text,
                     "color": color,
                     "size": FONT_SIZE,
-                    **look,
+                    **style,
                 }
             )
 
@@ -183,15 +189,15 @@ class Scene:
         label: str = "",
         arrows: int = 0,
         layer: int = LINES,
-        **look: Any,
+        **style: Any,
     ) -> Numbers:
         """Curves, with up to `arrows` arrowheads on each. Returns what shows, as `strokes`."""
-        shown, look = self.visible(curves), {"width": 2} | look
-        if look.get("opacity") != 0:
-            self.stroke(shown, color, layer, **look)
+        shown, style = self.visible(curves), {"width": 2} | style
+        if style.get("opacity") != 0:
+            self.stroke(shown, color, layer, **style)
         if shown and arrows:
             self.stroke(
-                labels.arrowheads(shown, arrows, 3.2 + 0.6 * look["width"]), color, fill=True
+                labels.arrowheads(shown, arrows, 3.2 + 0.6 * style["width"]), color, fill=True
             )
         self._obstacles += packed(shown)
         self.label_line(label, color, shown)
@@ -207,7 +213,7 @@ class Scene:
         if shown and label:
             self._label(label, color, labels.interior_point(shown), 0)
 
-    def sheet(self, triangles: Iterable[Line], color: str) -> None:
+    def surface(self, triangles: Iterable[Line], color: str) -> None:
         """A see-through surface, given in pixels and filled as one outline to hide its seams."""
         border: dict[tuple[Point, Point], int] = {}
         for a, b, c in (t for t in triangles if not math.isnan(sum(x for x, _ in t))):
@@ -234,19 +240,19 @@ class Scene:
         """With `beneath`, other dots cover this one."""
         (at,) = self.pixels([point])
         if geometry.inside(at, self.box):
-            self.spot(at, color, radius, fill, LINES if beneath else DOTS)
+            self.pixel_dot(at, color, radius, fill, LINES if beneath else DOTS)
             self.label(label, color, [at], radius + 4)
 
-    def specks(self, points: Pairs, color: str, size: float = 1.6) -> None:
+    def scatter(self, points: Pairs, color: str, size: float = 1.6) -> None:
         """Many small dots, as one mark."""
-        spots = {
+        dots = {
             (round(2 * x) / 2, round(2 * y) / 2)
             for x, y in self.pixels(points)
             if geometry.inside((x, y), self.box)
         }
-        lines = strokes.pack([(x, y), (x + 0.1, y)] for x, y in sorted(spots))
+        lines = strokes.pack([(x, y), (x + 0.1, y)] for x, y in sorted(dots))
         self.stroke(lines, color, width=size)
-        if len(spots) < 2000:
+        if len(dots) < 2000:
             self._obstacles += packed(lines)
 
     def handle(self, point: Sequence[float], color: str, name: str, **target: Any) -> None:
@@ -255,20 +261,22 @@ class Scene:
         if not math.isnan(x + y):
             x, y = _rounded((min(max(x, left), right), min(max(y, top), bottom)))
             self.handles.append({"x": x, "y": y, "color": color, "name": name, "target": target})
-            self.take((x, y), 8, 8)
+            self.reserve((x, y), 8, 8)
 
     def track(self, points: Curve, color: str) -> None:
         """The places, at even steps of time, of a dot that moves during playback."""
-        self.tracks.append({"points": list(self.plotted(plotting.places, *points)), "color": color})
+        self.tracks.append(
+            {"points": list(self.run_kernel(plotting.places, *points)), "color": color}
+        )
 
     def _write_labels(self) -> None:
         """Those with the fewest places to go are placed first."""
-        waiting, self._labels = sorted(self._labels, key=lambda label: len(label.anchors)), []
-        wanted: list[float] = []
-        for text, _, anchors, gap in waiting:
-            wanted += (2 + len(anchors), text_width(text) / 2, gap, *anchors)
-        at = labels.placed(wanted, FONT_SIZE / 2, self._obstacles, self._taken, self.box)
-        for i, label in enumerate(waiting):
+        pending, self._labels = sorted(self._labels, key=lambda label: len(label.anchors)), []
+        packed_labels: list[float] = []
+        for text, _, anchors, gap in pending:
+            packed_labels += (2 + len(anchors), text_width(text) / 2, gap, *anchors)
+        at = labels.placed(packed_labels, FONT_SIZE / 2, self._obstacles, self._reserved, self.box)
+        for i, label in enumerate(pending):
             self.write((at[2 * i], at[2 * i + 1]), label.text, label.color, halo=True)
 
     def finish(self) -> dict[str, Any]:
@@ -281,12 +289,12 @@ class Scene:
             "tap": self.tap,
             "unfolds": self.unfolds,
             "box": self.box,
-            "timed": self.across.name == "t",
-            "axes": [self.across, self.up],
+            "timed": self.x_axis.name == "t",
+            "axes": [self.x_axis, self.y_axis],
         }
 
 
 @lru_cache(maxsize=32)
-def _frame(across: Axis, up: Axis) -> Scene:
-    draw_frame(part := Scene(across, up, framed=False), across, up)
+def _frame(x_axis: Axis, y_axis: Axis) -> Scene:
+    draw_frame(part := Scene(x_axis, y_axis, framed=False), x_axis, y_axis)
     return part

@@ -8,16 +8,16 @@ from popdyn.numerics.analysis.outcomes import OutcomeGrid
 from popdyn.numerics.analysis.plane.basins import basin_trials
 from popdyn.numerics.analysis.plane.fates import fates, name_of
 from popdyn.numerics.maths.contours import Range
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing import geometry, labels, strokes
 from popdyn.scenes.drawing.geometry import Line
 from popdyn.scenes.drawing.scene import Pairs, Scene
 from popdyn.scenes.drawing.style import color_of, series_color
 from popdyn.scenes.layers.conventions import short_name
-from popdyn.scenes.layers.overlays import cell_rings
+from popdyn.scenes.layers.overlays import cell_outlines
 
 
-def as_data(trials: Iterator[OutcomeGrid | None]) -> Iterator[Any]:
+def grids_as_json(trials: Iterator[OutcomeGrid | None]) -> Iterator[Any]:
     """For `DrawingContext.gradually`: the labels, and the grid as rows of one character a cell."""
     for found in trials:
         yield found and [
@@ -29,23 +29,26 @@ def as_data(trials: Iterator[OutcomeGrid | None]) -> Iterator[Any]:
 def regions(scene: Scene, data: Sequence[Any]) -> Iterator[tuple[str, list[Line]]]:
     for names, rows in data:
         for i, label in enumerate(names):
-            yield label, cell_rings(scene, [[cell == chr(48 + i) for cell in row] for row in rows])
+            yield (
+                label,
+                cell_outlines(scene, [[cell == chr(48 + i) for cell in row] for row in rows]),
+            )
 
 
-def _pieces(scene: Scene, dividers: Sequence[Pairs]) -> list[Line] | None:
+def _split_panel(scene: Scene, separatrices: Sequence[Pairs]) -> list[Line] | None:
     """The panel cut along lines that cross it; None if one of them ends inside."""
     left, top, right, bottom = scene.box
     pieces = [[(left, top), (right, top), (right, bottom), (left, bottom)]]
-    for divider in dividers:
-        for chord in strokes.unpack(scene.visible([divider])):
+    for separatrix in separatrices:
+        for chord in strokes.unpack(scene.visible([separatrix])):
             middle = next(geometry.stations(chord, geometry.length(chord) / 2, 1e9), (chord[0],))[0]
             if not geometry.inside(middle, scene.box, -0.3):
                 continue
-            host = next((piece for piece in pieces if geometry.contains(piece, middle)), None)
-            halves = host and geometry.cut(host, chord)
+            enclosing = next((piece for piece in pieces if geometry.contains(piece, middle)), None)
+            halves = enclosing and geometry.cut(enclosing, chord)
             if not halves:
                 return None
-            pieces = [piece for piece in pieces if piece is not host] + halves
+            pieces = [piece for piece in pieces if piece is not enclosing] + halves
     return pieces
 
 
@@ -54,39 +57,41 @@ def shade_basins(
     context: DrawingContext,
     model: Model,
     spans: Sequence[Range],
-    dividers: Sequence[Pairs],
+    separatrices: Sequence[Pairs],
 ) -> None:
-    """`dividers` are the saddles' stable manifolds."""
+    """`separatrices` are the saddles' stable manifolds."""
     points = context.analysis(model)
-    goals = [point for point in points if point.stable]
-    looks = {}
-    for i, goal in enumerate(goals):
-        alone = goal.present[0] if len(goal.present) == 1 else None
-        rivals = sum(other.present == goal.present for other in goals) > 1
+    attractors = [point for point in points if point.stable]
+    styles = {}
+    for i, attractor in enumerate(attractors):
+        survivor = attractor.present[0] if len(attractor.present) == 1 else None
+        ambiguous = sum(other.present == attractor.present for other in attractors) > 1
         words = (
-            f"only {short_name(model, alone)} left"
-            if alone
+            f"only {short_name(model, survivor)} left"
+            if survivor
             else "both persist"
-            if goal.present
+            if attractor.present
             else "both die out"
         )
         color = (
-            color_of(model, alone)
-            if alone and not rivals
-            else series_color(2 + i * rivals + (not goal.present))
+            color_of(model, survivor)
+            if survivor and not ambiguous
+            else series_color(2 + i * ambiguous + (not attractor.present))
         )
-        looks[name_of(goal)] = (
+        styles[name_of(attractor)] = (
             color,
-            f"to {name_of(goal)}" if rivals or not goal.feasible else words,
+            f"to {name_of(attractor)}" if ambiguous or not attractor.feasible else words,
         )
     # A repelling cycle can bound a basin too, and it can surround only an interior spiral or node.
-    simple = not any(goal.kind == "stable spiral" for goal in goals) and all(
+    simple = not any(attractor.kind == "stable spiral" for attractor in attractors) and all(
         p.isolated for p in points
     )
-    pieces = _pieces(scene, dividers) if simple and not model.system.equations.stops else None
+    pieces = (
+        _split_panel(scene, separatrices) if simple and not model.system.equations.stops else None
+    )
     if pieces is None:
         trials = context.incrementally(
-            key_of(model, "basins", spans), lambda: as_data(basin_trials(model, spans, 3))
+            cache_key(model, "basins", spans), lambda: grids_as_json(basin_trials(model, spans, 3))
         )
         found = list(regions(scene, trials))
     else:
@@ -94,11 +99,13 @@ def shade_basins(
         by_fate: dict[str, list[Line]] = {}
         for piece in pieces:
             if middle := labels.interior_point(strokes.pack([piece])):
-                start = [scene.across.value(middle[0]), scene.up.value(middle[1])]
-                by_fate.setdefault(next(fates(model, [start], goals, widths)), []).append(piece)
+                start = [scene.x_axis.value(middle[0]), scene.y_axis.value(middle[1])]
+                by_fate.setdefault(next(fates(model, [start], attractors, widths)), []).append(
+                    piece
+                )
         found = list(by_fate.items())
     for outcome, rings in found:
-        color, label = looks.get(
+        color, label = styles.get(
             outcome, ("gold" if outcome == "keeps moving" else "muted", outcome)
         )
         if outcome.endswith(" reaches 0"):

@@ -64,7 +64,7 @@ def checked_starts(model: Model, starts: Sequence[Start] | None) -> list[dict[st
 
 
 # The share of a run that is left out, while the orbit finds its attractor.
-SETTLING = 0.2
+TRANSIENT_FRACTION = 0.2
 
 
 def chosen_equilibria(view: View, context: DrawingContext) -> list[Equilibrium]:

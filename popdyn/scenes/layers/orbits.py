@@ -11,23 +11,27 @@ from popdyn.numerics.codegen.kernels import Numbers
 from popdyn.numerics.dynamics.orbit import Columns
 from popdyn.scenes.context import DrawingContext
 from popdyn.scenes.drawing.scene import Curve, Scene
-from popdyn.scenes.layers.overlays import compared
-from popdyn.scenes.layers.sampling import moments
+from popdyn.scenes.layers.overlays import compared_models
+from popdyn.scenes.layers.sampling import sample_evenly
 from popdyn.scenes.view import View
 
 T = TypeVar("T")
 # From a state to its place on the axes and then, in a 3-D view, its nearness from -1 to 1.
 Projection = Callable[[Sequence[float]], list[float]]
 
-_DEPTHS = 5
+_DEPTH_BANDS = 5
 
 
-def in_order(curve: Sequence[Sequence[float]], order: Sequence[int]) -> Sequence[Sequence[float]]:
+def in_axis_order(
+    curve: Sequence[Sequence[float]], order: Sequence[int]
+) -> Sequence[Sequence[float]]:
     """A curve in two variables, with the horizontal one first."""
     return curve if order[0] == 0 else [point[::-1] for point in curve]
 
 
-def stretches(points: Sequence[T], stable: Sequence[bool]) -> Iterator[tuple[bool, list[T]]]:
+def split_by_stability(
+    points: Sequence[T], stable: Sequence[bool]
+) -> Iterator[tuple[bool, list[T]]]:
     """A branch cut where its stability changes."""
     pieces = zip(pairwise(points), pairwise(stable), strict=True)
     for flag, group in groupby(pieces, key=lambda piece: all(piece[1])):
@@ -35,10 +39,14 @@ def stretches(points: Sequence[T], stable: Sequence[bool]) -> Iterator[tuple[boo
         yield flag, [pairs[0][0], *(b for _, b in pairs)]
 
 
-def _in_depth(scene: Scene, curve: Curve, nearness: Numbers, color: str, width: float) -> None:
+def _draw_depth_cued(
+    scene: Scene, curve: Curve, nearness: Numbers, color: str, width: float
+) -> None:
     """Nearer parts are wider and darker, and are drawn over the farther."""
-    bands: list[tuple[list[float], list[float]]] = [([], []) for _ in range(_DEPTHS)]
-    depths = (min(max(int((near + 0.8) / 1.6 * _DEPTHS), 0), _DEPTHS - 1) for near in nearness)
+    bands: list[tuple[list[float], list[float]]] = [([], []) for _ in range(_DEPTH_BANDS)]
+    depths = (
+        min(max(int((near + 0.8) / 1.6 * _DEPTH_BANDS), 0), _DEPTH_BANDS - 1) for near in nearness
+    )
     first = 0
     for depth, group in groupby(depths):
         last = first + len(list(group))
@@ -46,7 +54,7 @@ def _in_depth(scene: Scene, curve: Curve, nearness: Numbers, color: str, width: 
             band += [*values[first : last + 1], math.nan]
         first = last
     for depth, (xs, ys) in enumerate(bands):
-        near = depth / (_DEPTHS - 1)
+        near = depth / (_DEPTH_BANDS - 1)
         scene.lines(
             Curve(xs, ys),
             color,
@@ -66,23 +74,23 @@ def draw_orbits(
     options = view._options
     until, since = options["until"], options["since"]
     widths = [high - low for low, high in options["window"].values()]
-    for other, overlay in compared(view, context):
+    for other, overlay in compared_models(view, context):
         if other.variables != model.variables:
             raise PopdynError(
                 "A model to compare in state space needs the same variables, in order."
             )
         xs, ys, *_ = project(context.orbit(other, until).polyline(widths, since)[1:])
-        look = {"label": overlay["label"], "dashed": overlay["dashed"], "width": 1.5, "arrows": 1}
-        scene.lines(Curve(xs, ys), overlay["color"] or "purple", **look)
+        style = {"label": overlay["label"], "dashed": overlay["dashed"], "width": 1.5, "arrows": 1}
+        scene.lines(Curve(xs, ys), overlay["color"] or "purple", **style)
     for i, start in enumerate(context.starts):
         orbit = context.orbit(context.started(model, start), until)
         xs, ys, *nearness = project(orbit.polyline(widths, since)[1:])
         width = 1.9 if context.interactive and i == context.active % len(context.starts) else 1.4
         width = 1.1 if options["scales"] or len(xs) > 2500 else width
         if nearness:
-            _in_depth(scene, Curve(xs, ys), nearness[0], "ink", width)
+            _draw_depth_cued(scene, Curve(xs, ys), nearness[0], "ink", width)
             scene.lines(Curve(xs, ys), "ink", arrows=3, width=1.4, opacity=0)
         else:
             scene.lines(Curve(xs, ys), "ink", arrows=3, width=width)
         if context.tracked:
-            scene.track(Curve(*project(moments(orbit, until, since)[1:])[:2]), "ink")
+            scene.track(Curve(*project(sample_evenly(orbit, until, since)[1:])[:2]), "ink")

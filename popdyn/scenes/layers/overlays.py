@@ -20,7 +20,7 @@ Overlay = Mapping[str, Any]
 _SHADE_CELLS = 90
 
 
-def compared(view: View, context: DrawingContext) -> Iterator[tuple[Model, Overlay]]:
+def compared_models(view: View, context: DrawingContext) -> Iterator[tuple[Model, Overlay]]:
     """The models to draw beside the view's own, with the reader's values and start."""
     start = context.started(context.model(view._model)).start
     for overlay in view._overlays:
@@ -32,33 +32,34 @@ def compared(view: View, context: DrawingContext) -> Iterator[tuple[Model, Overl
             )
 
 
-def cell_rings(scene: Scene, cells: Sequence[Sequence[int]]) -> list[geometry.Line]:
+def cell_outlines(scene: Scene, cells: Sequence[Sequence[int]]) -> list[geometry.Line]:
     """The outlines, in pixels, of the true cells of a grid that fills the panel."""
     left, top, right, bottom = scene.box
-    wide, tall = (right - left) / len(cells[0]), (bottom - top) / len(cells)
+    cell_width, cell_height = (right - left) / len(cells[0]), (bottom - top) / len(cells)
     return [
-        [(left + x * wide, bottom - y * tall) for x, y in ring] for ring in geometry.outlines(cells)
+        [(left + x * cell_width, bottom - y * cell_height) for x, y in ring]
+        for ring in geometry.outlines(cells)
     ]
 
 
 def _curve(scene: Scene, model: Model, text: str) -> list[geometry.Line]:
-    across, up = scene.across, scene.up
+    x_axis, y_axis = scene.x_axis, scene.y_axis
     if "=" not in text:
-        return [graph(formula(model, text, [across.name]), across, up.high - up.low)]
-    names = [across.name, up.name]
+        return [graph(formula(model, text, [x_axis.name]), x_axis, y_axis.high - y_axis.low)]
+    names = [x_axis.name, y_axis.name]
     values = {name: x for name, x in values_of(model).items() if name not in names}
-    spans = (across.low, across.high), (up.low, up.high)
+    spans = (x_axis.low, x_axis.high), (y_axis.low, y_axis.high)
     return zero_curves(expression(model, text, names), names, values, *spans)
 
 
-def _positive(scene: Scene, model: Model, text: str) -> list[geometry.Line]:
-    names = [scene.across.name, scene.up.name]
+def _positive_region(scene: Scene, model: Model, text: str) -> list[geometry.Line]:
+    names = [scene.x_axis.name, scene.y_axis.name]
     xs, ys = (
-        [axis.at_share((i + 0.5) / _SHADE_CELLS) for i in range(_SHADE_CELLS)]
-        for axis in (scene.across, scene.up)
+        [axis.at_fraction((i + 0.5) / _SHADE_CELLS) for i in range(_SHADE_CELLS)]
+        for axis in (scene.x_axis, scene.y_axis)
     )
     rows = table(expression(model, text, names), names, values_of(model), xs, ys)
-    return cell_rings(scene, [bytes(map((0.0).__lt__, row)) for row in rows])
+    return cell_outlines(scene, [bytes(map((0.0).__lt__, row)) for row in rows])
 
 
 def _draw(scene: Scene, model: Model, overlay: Overlay) -> None:
@@ -80,11 +81,11 @@ def _draw(scene: Scene, model: Model, overlay: Overlay) -> None:
             )
         case "point":
             # A point to drag is often an equilibrium, whose own marker tells its stability.
-            spot, drag = place(overlay["at"]), overlay["drag"]
-            scene.dot(spot, color, fill=fill, radius=4, label=label, beneath=bool(drag))
+            position, drag = place(overlay["at"]), overlay["drag"]
+            scene.dot(position, color, fill=fill, radius=4, label=label, beneath=bool(drag))
             if drag:
                 name = label or " and ".join(drag)
-                scene.handle(spot, color, name, at=overlay["at"], parameters=drag)
+                scene.handle(position, color, name, at=overlay["at"], parameters=drag)
         case "text":
             shown = [
                 p for p in scene.pixels([place(overlay["at"])]) if geometry.inside(p, scene.box)
@@ -98,14 +99,14 @@ def _draw(scene: Scene, model: Model, overlay: Overlay) -> None:
         case "dots":
             shown = [p for p in scene.pixels(points) if geometry.inside(p, scene.box)]
             if len(shown) > 300:
-                scene.specks(points, color, 2.5)
+                scene.scatter(points, color, 2.5)
                 scene.label_line(label, color, strokes.pack([shown]))
             else:
                 for at in shown:
-                    scene.spot(at, color, 3.2, fill)
+                    scene.pixel_dot(at, color, 3.2, fill)
                 scene.label(label, color, shown[::-1][:12], 8)
         case "shade" if isinstance(overlay["region"], str):
-            scene.area(_positive(scene, model, overlay["region"]), color, label=label)
+            scene.area(_positive_region(scene, model, overlay["region"]), color, label=label)
         case "shade":
             corners = scene.pixels(place(point) for point in overlay["region"])
             if not any(math.isnan(x + y) for x, y in corners):
@@ -120,7 +121,7 @@ def _names_used(scene: Scene, model: Model, overlay: Overlay) -> list[str]:
         texts.append(region)
     else:
         points += region
-    exprs = [expression(model, text, [scene.across.name, scene.up.name]) for text in texts]
+    exprs = [expression(model, text, [scene.x_axis.name, scene.y_axis.name]) for text in texts]
     exprs += [expression(model, x) for point in points for x in point if isinstance(x, str)]
     return list({name for expr in exprs for name in expr.names})
 

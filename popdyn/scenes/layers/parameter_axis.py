@@ -10,7 +10,9 @@ from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.layers.conventions import Span
 
 
-def subject(model: Model, vary: str, span: Span | None, show: str | None) -> dict[str, Any]:
+def parameter_options(
+    model: Model, vary: str, span: Span | None, show: str | None
+) -> dict[str, Any]:
     (vary,) = model.system.checked("parameter", {vary: 0})
     if show is not None and show not in model.variables:
         raise unknown("variable", show, model.variables)
@@ -21,11 +23,11 @@ def subject(model: Model, vary: str, span: Span | None, show: str | None) -> dic
     }
 
 
-def cursor(scene: Scene, context: DrawingContext, model: Model) -> None:
+def draw_cursor(scene: Scene, context: DrawingContext, model: Model) -> None:
     """The present value of the parameter, which a tap or a drag sets."""
-    name, up = scene.across.name, scene.up
+    name, y_axis = scene.x_axis.name, scene.y_axis
     if context.interactive and name in model.system.values:
         value = model.system.values[name]
-        scene.lines([[(value, up.low), (value, up.high)]], "muted", width=1)
-        scene.handle((value, up.low), "ink", name, axes=True)
+        scene.lines([[(value, y_axis.low), (value, y_axis.high)]], "muted", width=1)
+        scene.handle((value, y_axis.low), "ink", name, axes=True)
         scene.tap = "set"

@@ -17,13 +17,13 @@ from popdyn.scenes.formulas import expression, formula, values_of
 
 
 @lru_cache(maxsize=16)
-def _abscissas(across: Axis) -> list[float]:
-    return [across.at_share(i / 200) for i in range(201)]
+def _abscissas(x_axis: Axis) -> list[float]:
+    return [x_axis.at_fraction(i / 200) for i in range(201)]
 
 
-def graph(f: Callable[[float], float], across: Axis, height: float = math.inf) -> Line:
+def graph(f: Callable[[float], float], x_axis: Axis, height: float = math.inf) -> Line:
     """Points of y = f(x), broken where it jumps by more than `height`, as at a pole."""
-    xs = _abscissas(across)
+    xs = _abscissas(x_axis)
     ys = list(map(f, xs))
     if math.isfinite(sum(ys)) and max(map(abs, map(sub, ys, ys[1:]))) <= height:
         return list(zip(xs, ys, strict=True))
@@ -40,7 +40,7 @@ def graph(f: Callable[[float], float], across: Axis, height: float = math.inf) -
     return points
 
 
-def moments(orbit: Orbit, until: float, since: float = 0.0, count: int = FRAMES) -> Columns:
+def sample_evenly(orbit: Orbit, until: float, since: float = 0.0, count: int = FRAMES) -> Columns:
     """The time and each variable at even steps, for playback."""
     step, end = (until - since) / count, orbit.end
     return orbit.columns([t if (t := since + step * i) < end else end for i in range(count + 1)])
@@ -68,18 +68,18 @@ def column(orbit: Orbit, columns: Columns, quantity: str) -> Numbers:
 
 def fitted_range(values: Sequence[float], log: bool = False) -> tuple[float, float]:
     """Round ends that hold the values and zero; or whole decades, at most 12."""
-    seen = [x for x in values if abs(x) < 1e290 and (x > 0 or not log)] or [1.0]
+    usable = [x for x in values if abs(x) < 1e290 and (x > 0 or not log)] or [1.0]
     if log:
-        top = math.floor(math.log10(max(max(seen), 1e-280))) + 1
-        return 10.0 ** max(top - 12, math.floor(math.log10(min(seen)))), 10.0**top
-    low, high = min(0.0, *seen), max(0.0, *seen)
+        top = math.floor(math.log10(max(max(usable), 1e-280))) + 1
+        return 10.0 ** max(top - 12, math.floor(math.log10(min(usable)))), 10.0**top
+    low, high = min(0.0, *usable), max(0.0, *usable)
     if high - low < 1e-290:
         return 0.0, 1.0
     margin = 0.06 * (high - low)
     return -round_up(margin - low) if low < -1e-9 * high else 0.0, round_up(high + margin)
 
 
-def snug_range(values: Sequence[float]) -> tuple[float, float]:
+def tight_range(values: Sequence[float]) -> tuple[float, float]:
     """Ends a little beyond the values, which need not hold zero."""
     low, high = min(values, default=0.0), max(values, default=1.0)
     margin = 0.08 * (high - low) + 0.01 * abs(high) or 1.0

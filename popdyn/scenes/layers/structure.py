@@ -17,24 +17,24 @@ from popdyn.numerics.dynamics.protocol import Options
 from popdyn.numerics.dynamics.solution import Solution
 from popdyn.numerics.maths.contours import Range
 from popdyn.numerics.maths.eigen import eigenvector
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import DOTS
 from popdyn.scenes.layers.basins import shade_basins
-from popdyn.scenes.layers.orbits import in_order
+from popdyn.scenes.layers.orbits import in_axis_order
 
 
 def _cycles(model: Model, points: Sequence[Equilibrium], spans: Sequence[Range]) -> Iterator[Any]:
     """Each cycle lies around an equilibrium: seek it from just beside one, and from the start."""
     periods: list[float] = []
-    turning = [
+    candidates = [
         p
         for p in points
         if p.kind.endswith(("spiral", "node")) and (p.kind.endswith("spiral") or not p.stable)
     ]
     seeds = [
         ([x + 0.01 * (b - a) for x, (a, b) in zip(p._rows(), spans, strict=True)], p.stable)
-        for p in turning
+        for p in candidates
         if all(p._rows()) or not any(per_capita(model))
     ]
     for state, backward in [*seeds, (model.system.require_start(), False)] if seeds else []:
@@ -60,37 +60,39 @@ def draw_structure(
 ) -> None:
     layers = options["layers"]
     spans = [tuple(span) for span in options["window"].values()]
-    turned = partial(in_order, order=order)
+    ordered = partial(in_axis_order, order=order)
     points = [
         p
         for p in context.analysis(model)
         if all(a <= x <= b for x, (a, b) in zip(p._rows(), spans, strict=True))
     ]
-    dividers = []
+    separatrices = []
     for saddle in (
         p for p in points if p.kind == "saddle" and {"separatrices", "basins"} & set(layers)
     ):
-        out, back, arriving, other = (turned(s.points) for s in saddle_orbits(model, saddle, spans))
-        dividers.append([*arriving[::-1], *other])
+        unstable_a, unstable_b, stable_a, stable_b = (
+            ordered(s.points) for s in saddle_orbits(model, saddle, spans)
+        )
+        separatrices.append([*stable_a[::-1], *stable_b])
         if "separatrices" in layers:
             scene.lines(
-                [c[::-1] for c in (arriving, other) if all(map(any, zip(*c, strict=True)))],
+                [c[::-1] for c in (stable_a, stable_b) if all(map(any, zip(*c, strict=True)))],
                 "purple",
                 arrows=1,
                 width=1.8,
                 dashed=True,
                 label="separatrix" * all(saddle._rows()),
             )
-            scene.lines([out, back], "muted", arrows=1, width=1.2)
+            scene.lines([unstable_a, unstable_b], "muted", arrows=1, width=1.2)
     if "basins" in layers and order == [0, 1]:
-        shade_basins(scene, context, model, spans, dividers)
+        shade_basins(scene, context, model, spans, separatrices)
     if "cycles" in layers:
         started = context.started(model)
         for repels, curve in context.incrementally(
-            key_of(started, "cycles", start=True), lambda: _cycles(started, points, spans)
+            cache_key(started, "cycles", start=True), lambda: _cycles(started, points, spans)
         ):
             scene.lines(
-                [turned(curve)],
+                [ordered(curve)],
                 "purple",
                 width=2.6,
                 layer=DOTS,
@@ -101,13 +103,15 @@ def draw_structure(
         for value in dict.fromkeys(v for v in point.eigenvalues if not v.imag):
             direction = [x.real for x in eigenvector(point.jacobian, value)]
             stable = EQUILIBRIA.of(model).growth(value) < 0
-            reach = 2 / max(abs(d) / (b - a) for d, (a, b) in zip(direction, spans, strict=True))
+            half_length = 2 / max(
+                abs(d) / (b - a) for d, (a, b) in zip(direction, spans, strict=True)
+            )
             ends = [
                 [x + side * d for x, d in zip(point._rows(), direction, strict=True)]
-                for side in (-reach, reach)
+                for side in (-half_length, half_length)
             ]
             scene.lines(
-                [turned(ends)],
+                [ordered(ends)],
                 "green" if stable else "purple",
                 width=1.8,
                 dashed=not stable,

@@ -19,19 +19,19 @@ def time_axes(model: Model, options: Mapping[str, Any], values: Sequence[float])
     if len(shown) > 1 and not options["y_label"]:
         units = {model.system.about(quantity).unit for _, quantity in shown}
         words = " and ".join(name for name, _ in shown)
-        letters = (
+        symbols = (
             ", ".join(plain_symbol(q) for _, q in shown)
             if len(shown) < 6 and all(q in model.system.names for _, q in shown)
             else "value"
         )
-        label = words if len(shown) == 2 and len(words) < 32 else letters
+        label = words if len(shown) == 2 and len(words) < 32 else symbols
         label += f" ({units.pop()})" if len(units) == 1 and "" not in units else ""
     name = shown[0][1] if len(shown) == 1 and shown[0][1] in model.variables else "#"
-    vertical = axis_of(
+    y_axis = axis_of(
         model, name, options["y_range"] or fitted_range(values, options["log"]), options["log"]
     )
     return Scene(
         axis_of(model, TIME, options["span"])._replace(origin=options.get("origin", 0.0)),
-        vertical._replace(label=label),
+        y_axis._replace(label=label),
         title=options.get("title", ""),
     )

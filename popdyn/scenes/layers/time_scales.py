@@ -3,13 +3,13 @@
 from popdyn.model.model import Model
 from popdyn.numerics.analysis.fast_slow.singular import singular_orbit
 from popdyn.numerics.analysis.fast_slow.subsystems import critical_manifold, time_scale_parameters
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import color_of
-from popdyn.scenes.layers.orbits import Projection, stretches
+from popdyn.scenes.layers.orbits import Projection, split_by_stability
 from popdyn.scenes.view import View
 
-_SCALE_LOOKS = {
+_SCALE_STYLES = {
     2: [("red", "fast"), ("green", "slow")],
     3: [("red", "fast"), ("gold", "intermediate"), ("green", "slow")],
 }
@@ -24,10 +24,10 @@ def draw_manifold(scene: Scene, context: DrawingContext, view: View, model: Mode
         for branch in critical_manifold(model, fast, slow, (low, high)).branches:
             columns = {slow: branch.values, fast: branch.states[fast]}
             points = list(zip(*(columns[name] for name in options["axes"]), strict=True))
-            for stable, stretch in stretches(points, branch.stable):
-                part.lines([stretch], color_of(model, fast), dashed=not stable, width=1.8)
+            for stable, segment in split_by_stability(points, branch.stable):
+                part.lines([segment], color_of(model, fast), dashed=not stable, width=1.8)
 
-    key = key_of(model, without=time_scale_parameters(model, options["scales"]))
+    key = cache_key(model, without=time_scale_parameters(model, options["scales"]))
     context.reuse(scene, (view, "manifold"), key, draw)
 
 
@@ -35,13 +35,13 @@ def draw_singular_orbit(
     scene: Scene, context: DrawingContext, view: View, model: Model, project: Projection
 ) -> None:
     model, scales = context.started(model), view._options["scales"]
-    key = key_of(
+    key = cache_key(
         model, "singular", scales, without=time_scale_parameters(model, scales), start=True
     )
 
     def draw(part: Scene) -> None:
         legs = context.cached(key, lambda: singular_orbit(model, scales, legs=7 * len(scales) - 7))
-        for scale, (color, name) in enumerate(_SCALE_LOOKS[min(len(scales), 3)]):
+        for scale, (color, name) in enumerate(_SCALE_STYLES[min(len(scales), 3)]):
             curves = [list(map(project, leg.points)) for leg in legs if min(leg.scale, 2) == scale]
             part.lines(curves, color, width=2.2 + 0.9 * scale, arrows=1, label=name)
 

@@ -15,42 +15,44 @@ from popdyn.numerics.maths.rounding import MARGIN, bounded
 # Formulas are compared at this many random points, and must have values at an eighth of them.
 _TRIALS = 80
 _NOT_YET = "Not yet. Check your steps and try again."
-_HEDGE = re.compile(r"^(?:about|approx(?:imately|\.)?|roughly|ca\.)\s+", re.IGNORECASE)
-_GROUPED = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[,'’ \u00a0\u202f]\d{3})+(?!\d)")
+_APPROXIMATELY = re.compile(r"^(?:about|approx(?:imately|\.)?|roughly|ca\.)\s+", re.IGNORECASE)
+_GROUPED_DIGITS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[,'’ \u00a0\u202f]\d{3})+(?!\d)")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_WORDS = re.compile(r"(?<=[\d)])(?:[\s/]*[^\W\d]++)++$")
+_TRAILING_WORDS = re.compile(r"(?<=[\d)])(?:[\s/]*[^\W\d]++)++$")
 _MULTIPLES = {"thousand": 1e3, "million": 1e6, "billion": 1e9}
 # ln36, 4.4 x 10^4 and 4 2/3.
-_BY_HAND = (
+_INFORMAL_NOTATION = (
     (r"\bln(?=[\d.])", "ln "),
     (r"(?<=\d) ?x ?(?=10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹])", "*"),
     (r"^(\d+) (\d{1,2}/\d+)\b", r"(\1 + \2)"),
 )
 # An answer that is out by one of these is probably in another unit.
-_SLIPS = (0.01, 1e3, 1e6)
+_UNIT_FACTORS = (0.01, 1e3, 1e6)
 
 
-def _points(sizes: Mapping[str, float]) -> Iterator[dict[str, float]]:
+def _sample_points(sizes: Mapping[str, float]) -> Iterator[dict[str, float]]:
     """Half lie near the model's values. In the others any name may be the largest, so that K - R
     is told from abs(K - R).
     """
-    chance, every = random.Random(0), [abs(size) for size in sizes.values()]
+    rng, magnitudes = random.Random(0), [abs(size) for size in sizes.values()]
     for i in range(_TRIALS):
-        common = chance.choice([1.0, *every])
+        common = rng.choice([1.0, *magnitudes])
         yield {
-            name: (math.copysign(common, size) if i % 2 else size) * 3 ** chance.uniform(-1, 1)
+            name: (math.copysign(common, size) if i % 2 else size) * 3 ** rng.uniform(-1, 1)
             for name, size in sizes.items()
         }
 
 
 def _agree(given: Expr, expected: Expr, sizes: Mapping[str, float], tolerance: float) -> bool:
     tested = 0
-    for point in _points(sizes):
-        (value, error), (right, slack) = bounded([given, expected], point)
-        if math.isnan(value + right):
+    for point in _sample_points(sizes):
+        (value, error), (expected_value, expected_error) = bounded([given, expected], point)
+        if math.isnan(value + expected_value):
             continue  # an equivalent form may have a smaller domain: ln a - ln b for ln(a/b)
-        rounding = max(MARGIN * (error + slack) * bool(sizes), 1e-12 * (right == 0))
-        if not math.isclose(value, right, rel_tol=tolerance, abs_tol=rounding):
+        rounding = max(
+            MARGIN * (error + expected_error) * bool(sizes), 1e-12 * (expected_value == 0)
+        )
+        if not math.isclose(value, expected_value, rel_tol=tolerance, abs_tol=rounding):
             return False
         tested += 1
     return tested >= _TRIALS // 8
@@ -64,7 +66,7 @@ def _abbreviates(word: str, unit: str) -> bool:
 
 def _without_words(text: str, unit: str, formula: bool) -> str:
     """Without the question's unit at the end. With no unit, a number may have any noun after it."""
-    if not (found := _WORDS.search(text)):
+    if not (found := _TRAILING_WORDS.search(text)):
         return text
     words, number = re.findall(r"[^\W\d]+", found[0]), text[: found.start()]
     if words[0] in _MULTIPLES and words[0] not in unit:
@@ -76,29 +78,29 @@ def _without_words(text: str, unit: str, formula: bool) -> str:
     return number if fits and not {"pi", "π", "e"} & set(words) else text
 
 
-def _readings(question: Mapping[str, Any], answer: str) -> list[str]:
+def _interpretations(question: Mapping[str, Any], answer: str) -> list[str]:
     """The last side of an equation, or either of an inequality, as model text.
 
     1,250 can be read in two ways.
     """
     unit, forms = question.get("unit", "").replace("%", "percent"), []
     for side in re.split(r"[<>]=?|[≤≥]", answer.strip().removesuffix(".")):
-        text = _HEDGE.sub("", re.split(r"[=≈≃≅~]", side)[-1].strip())
-        for shape, plain in _BY_HAND:
-            text = re.sub(shape, plain, text)
+        text = _APPROXIMATELY.sub("", re.split(r"[=≈≃≅~]", side)[-1].strip())
+        for pattern, replacement in _INFORMAL_NOTATION:
+            text = re.sub(pattern, replacement, text)
         text = _without_words(text, unit, bool(question["names"]))
         if text.endswith("%"):
             text = text[:-1] if question["percent"] else f"({text[:-1]})/100"
-        whole = _GROUPED.sub(lambda match: re.sub(r"\D", "", match[0]), text)
+        whole = _GROUPED_DIGITS.sub(lambda match: re.sub(r"\D", "", match[0]), text)
         forms += [text, whole, _DECIMAL_COMMA.sub(".", text), _DECIMAL_COMMA.sub(".", whole)]
     return list(dict.fromkeys(forms))
 
 
-def _read(text: str, sizes: Mapping[str, float]) -> Expr:
+def _parse(text: str, sizes: Mapping[str, float]) -> Expr:
     given = parse_chain(text, sizes if "e" in sizes else [*sizes, "e"])[0]
-    if strangers := sorted(given.names - {*sizes, "e"}):
+    if unknown_names := sorted(given.names - {*sizes, "e"}):
         allowed = f"Use {', '.join(sizes)} and numbers." if sizes else "The answer is a number."
-        raise PopdynError(f"'{strangers[0]}' has no meaning here. {allowed}")
+        raise PopdynError(f"'{unknown_names[0]}' has no meaning here. {allowed}")
     return given
 
 
@@ -118,7 +120,7 @@ def _hint(question: Mapping[str, Any], given: Expr, expected: Expr) -> str:
         return _NOT_YET
     if _agree(given, expected, {}, tolerance):
         return "Close, but not close enough. Keep more digits."
-    if unit and any(_agree(given, mul(num(k), expected), {}, tolerance) for k in _SLIPS):
+    if unit and any(_agree(given, mul(num(k), expected), {}, tolerance) for k in _UNIT_FACTORS):
         return f"Check the unit. The box asks for “{unit}”."
     return _NOT_YET
 
@@ -128,9 +130,9 @@ def check(question: Mapping[str, Any], answer: str) -> dict[str, Any]:
     sizes, tolerance = question["names"], question["tolerance"]
     expected, results = parse_chain(question["expected"], sizes)[0], []
     cause = "Type an answer first."
-    for text in filter(None, _readings(question, answer)):
+    for text in filter(None, _interpretations(question, answer)):
         try:
-            given = _read(text, sizes)
+            given = _parse(text, sizes)
         except PopdynError as error:
             why = f"{error.problem} {error.suggestion}" if isinstance(error, ModelError) else error
             cause = f"This could not be read. {why}"

@@ -36,9 +36,9 @@ def inline(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def checked_views(views: Sequence[Any], who: str) -> list[View]:
+def checked_views(views: Sequence[Any], caller: str) -> list[View]:
     if not views or not all(isinstance(view, View) for view in views):
-        raise PopdynError(f"{who} takes one or more views, such as phase_plane(model).")
+        raise PopdynError(f"{caller} takes one or more views, such as phase_plane(model).")
     return list(views)
 
 
@@ -91,13 +91,13 @@ def as_table(value: Any) -> Any:
     """The result of `analyze` as a table; anything else as it is."""
     if not isinstance(value, Analysis):
         return value
-    places = (
+    states = (
         ", ".join(f"${name_latex(n)} = {number_latex(x, 3)}$" for n, x in p.state.items())
         for p in value
     )
-    rows = ([place, p.kind, p.eigenvalues] for place, p in zip(places, value, strict=True))
-    held = as_text(f" with {' and '.join(value.totals)}".replace("*", " ")) * bool(value.totals)
-    return table([f"Equilibrium{held}", "Kind", "Eigenvalues"], rows)
+    rows = ([state, p.kind, p.eigenvalues] for state, p in zip(states, value, strict=True))
+    totals = as_text(f" with {' and '.join(value.totals)}".replace("*", " ")) * bool(value.totals)
+    return table([f"Equilibrium{totals}", "Kind", "Eigenvalues"], rows)
 
 
 def symbols(model: Model) -> Table:

@@ -21,12 +21,12 @@ class Question:
     spec: dict[str, Any]
 
 
-def _for_a_number(answer: Any, tolerance: float | None) -> dict[str, Any]:
+def _numeric_spec(answer: Any, tolerance: float | None) -> dict[str, Any]:
     value = finite(answer, "The answer")
     if tolerance is None:
-        short = float(f"{value:.3g}")
-        exact = math.isclose(value, short, rel_tol=1e-7)
-        tolerance = 0.01 if not exact else 0.001 if short.is_integer() else 0.005
+        rounded = float(f"{value:.3g}")
+        exact = math.isclose(value, rounded, rel_tol=1e-7)
+        tolerance = 0.01 if not exact else 0.001 if rounded.is_integer() else 0.005
     return {"expected": exact_number(value), "tolerance": positive(tolerance, "The tolerance")}
 
 
@@ -59,7 +59,7 @@ def ask(
         } | dict(names or {})
         answer = to_text(answer._names.to_tree(answer.sympy))
     if not isinstance(answer, str):
-        return Question(label, unit, spec | {"names": {}} | _for_a_number(answer, tolerance))
+        return Question(label, unit, spec | {"names": {}} | _numeric_spec(answer, tolerance))
     if model is None:
         raise PopdynError("An answer in model text needs model=, to say what its names are.")
     expected = expression(model, answer, list(names or {}))
@@ -80,7 +80,7 @@ def ask(
         "tolerance": 1e-7,
     }
     if not expected.names:
-        spec |= _for_a_number(number(model, answer), tolerance)
+        spec |= _numeric_spec(number(model, answer), tolerance)
     if not check(spec, spec["expected"])["right"]:
         raise PopdynError(
             f"The answer {answer} has no value near the model's numbers, so it cannot be checked."

@@ -15,28 +15,28 @@ from popdyn.numerics.analysis.continuation.branches import Bifurcation
 from popdyn.numerics.analysis.continuation.cycle_branches import CycleBranch
 from popdyn.numerics.analysis.equilibria.totals import reduction
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, vector_field
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.geometry import Point
 from popdyn.scenes.drawing.scene import Curve, Scene
 from popdyn.scenes.drawing.style import color_of
 from popdyn.scenes.formulas import Quantity, number
 from popdyn.scenes.layers.conventions import Span, axis_of, fill_of
-from popdyn.scenes.layers.orbits import stretches
-from popdyn.scenes.layers.parameter_axis import cursor, subject
-from popdyn.scenes.layers.sampling import fitted_range, moments
+from popdyn.scenes.layers.orbits import split_by_stability
+from popdyn.scenes.layers.parameter_axis import draw_cursor, parameter_options
+from popdyn.scenes.layers.sampling import fitted_range, sample_evenly
 from popdyn.scenes.view import View, make_view
 
-_NAMES = {
+_POINT_LABELS = {
     "hopf": "Hopf",
     "branch": "branch point",
     "cycle-fold": "fold of cycles",
     "period-doubling": "doubling",
 }
 # A branch runs off to infinity if it grows to this many times its usual height.
-_RUNAWAY = 300
+_DIVERGENCE_RATIO = 300
 
 
-def _short(values: Sequence[float]) -> list[float]:
+def _rounded(values: Sequence[float]) -> list[float]:
     return [float(f"{x:.5g}") for x in values]
 
 
@@ -61,7 +61,7 @@ def bifurcation_plot(
             this long each way. It may name a parameter.
     """
     VECTOR_FIELD.of(model, "A bifurcation diagram")
-    options = subject(model, vary, span, show) | {"cycles": cycles, "sweep": sweep}
+    options = parameter_options(model, vary, span, show) | {"cycles": cycles, "sweep": sweep}
     return make_view(
         "bifurcation_plot", model, ax, y_range=y_range and checked_range(y_range, "y"), **options
     )
@@ -73,12 +73,12 @@ def _height(point: Bifurcation, show: str, families: Sequence[CycleBranch]) -> f
         return point.state[show]
     nodes = []
     for family in families:
-        reach = max(family.values) - min(family.values) or 1.0
+        value_range = max(family.values) - min(family.values) or 1.0
         for value, period, top in zip(
             family.values, family.periods, family.maxima[show], strict=True
         ):
             nodes.append(
-                (math.hypot((value - point.value) / reach, period / point.period - 1), top)
+                (math.hypot((value - point.value) / value_range, period / point.period - 1), top)
             )
     (near, first), (far, second) = sorted(nodes)[:2]
     return first + (second - first) * near / (near + far or 1.0)
@@ -87,41 +87,43 @@ def _height(point: Bifurcation, show: str, families: Sequence[CycleBranch]) -> f
 def _marks_of(
     model: Model, show: str, found: Diagram, families: Sequence[CycleBranch]
 ) -> Iterator[Any]:
-    signed = model.system.nonnegative()
+    nonnegative = model.system.nonnegative()
     for branch in found.branches:
         heights = [
-            x if all(branch.states[n][i] >= -1e-9 for n in signed) else None
+            x if all(branch.states[n][i] >= -1e-9 for n in nonnegative) else None
             for i, x in enumerate(branch.states[show])
         ]
-        for stable, part in stretches(
+        for stable, part in split_by_stability(
             list(zip(branch.values, heights, strict=True)), branch.stable
         ):
-            yield ["branch", stable, [None if y is None else _short((x, y)) for x, y in part]]
+            yield ["branch", stable, [None if y is None else _rounded((x, y)) for x, y in part]]
     for family in found.cycles:
         for heights_of in (family.maxima, family.minima):
-            for stable, piece in stretches(
+            for stable, piece in split_by_stability(
                 list(zip(family.values, heights_of[show], strict=True)), family.stable
             ):
-                yield ["cycle", stable, [_short(point) for point in piece]]
+                yield ["cycle", stable, [_rounded(point) for point in piece]]
     for point in found.points:
-        if all(point.state[name] >= -1e-9 for name in signed):
-            yield ["point", point.kind, [_short((point.value, _height(point, show, families)))]]
+        if all(point.state[name] >= -1e-9 for name in nonnegative):
+            yield ["point", point.kind, [_rounded((point.value, _height(point, show, families)))]]
     yield from (["note", note, []] for note in found.notes if "cycle" in note)
 
 
 def _diagram_marks(model: Model, options: Mapping[str, Any]) -> Iterator[Any]:
     """Each mark as soon as it is known."""
-    shown = [0, 0, 0, 0]
+    yielded = [0, 0, 0, 0]
     for found in growing_diagram(model, options["vary"], options["span"], options["cycles"]):
         parts: list[list[Any]] = [found.points, found.branches, found.cycles, found.notes]
-        points, branches, cycles, notes = (p[n:] for p, n in zip(parts, shown, strict=True))
-        news = Diagram(points, branches, cycles, notes)
-        shown = [len(part) for part in parts]
-        yield from _marks_of(model, options["show"], news, found.cycles)
+        points, branches, cycles, notes = (p[n:] for p, n in zip(parts, yielded, strict=True))
+        new_parts = Diagram(points, branches, cycles, notes)
+        yielded = [len(part) for part in parts]
+        yield from _marks_of(model, options["show"], new_parts, found.cycles)
         yield None
 
 
-def _sweep(scene: Scene, context: DrawingContext, model: Model, options: Mapping[str, Any]) -> None:
+def _draw_sweep(
+    scene: Scene, context: DrawingContext, model: Model, options: Mapping[str, Any]
+) -> None:
     (low, high), each_way = (
         options["span"],
         positive(number(model, options["sweep"]), "The sweep's time"),
@@ -138,7 +140,7 @@ def _sweep(scene: Scene, context: DrawingContext, model: Model, options: Mapping
         .start_at(model.start)
     )
     index = 1 + model.variables.index(options["show"])
-    frames = moments(context.orbit(forced, 2 * each_way), 2 * each_way)
+    frames = sample_evenly(context.orbit(forced, 2 * each_way), 2 * each_way)
     xs, ys = [high - (high - low) * abs(t / each_way - 1) for t in frames[0]], frames[index]
     half = len(xs) // 2
     scene.lines(Curve(xs[: half + 1], ys[: half + 1]), "red", arrows=2, width=1.6, label="going up")
@@ -146,47 +148,47 @@ def _sweep(scene: Scene, context: DrawingContext, model: Model, options: Mapping
     scene.track(Curve(xs, ys), "ink")
 
 
-def _special_points(scene: Scene, points: Sequence[tuple[str, Point]]) -> None:
+def _draw_bifurcations(scene: Scene, points: Sequence[tuple[str, Point]]) -> None:
     """One branch point is named. In a crowded diagram, so is only one point of each cluster."""
     named: list[tuple[str, Point]] = []
     for kind, point in sorted(points, key=lambda item: (item[0] == "branch", item[1])):
         (at,) = scene.pixels([point])
-        silent = any(
+        unlabeled = any(
             kind == other == "branch" or (len(points) > 6 and math.dist(at, there) < 30)
             for other, there in named
         )
-        scene.dot(point, radius=3.5, label="" if silent else _NAMES.get(kind, kind))
-        named += [] if silent else [(kind, at)]
+        scene.dot(point, radius=3.5, label="" if unlabeled else _POINT_LABELS.get(kind, kind))
+        named += [] if unlabeled else [(kind, at)]
 
 
-def _branches(scene: Scene, marks: Sequence[Any], color: str) -> None:
+def _draw_branches(scene: Scene, marks: Sequence[Any], color: str) -> None:
     named = False
     for kind, stable, points in marks:
         if kind not in ("note", "point"):
             curve = [point or (math.nan, math.nan) for point in points]
             label = "cycle" if kind == "cycle" and not named and any(y for _, y in curve) else ""
-            shade = "purple" if kind == "cycle" else color
+            line_color = "purple" if kind == "cycle" else color
             scene.lines(
-                [curve], shade, dashed=not stable, width=2.6 if stable else 1.5, label=label
+                [curve], line_color, dashed=not stable, width=2.6 if stable else 1.5, label=label
             )
             named |= bool(label)
-    _special_points(scene, [(detail, at[0]) for kind, detail, at in marks if kind == "point"])
+    _draw_bifurcations(scene, [(detail, at[0]) for kind, detail, at in marks if kind == "point"])
 
 
-def _worth_showing(points: Sequence[Point]) -> list[float]:
+def _heights_for_range(points: Sequence[Point]) -> list[float]:
     """A branch's heights. If it runs off to infinity, those over most of its span stand for it."""
     spans = sorted((abs(b[1]), abs(b[0] - a[0])) for a, b in pairwise(points))
     covered = list(accumulate(width for _, width in spans))
-    usual = spans[bisect_left(covered, 0.8 * covered[-1])][0] if spans else 0.0
-    runs_off = 0 < _RUNAWAY * usual < spans[-1][0] if spans else False
-    return [y for _, y in points if not runs_off or abs(y) <= 2 * usual]
+    typical = spans[bisect_left(covered, 0.8 * covered[-1])][0] if spans else 0.0
+    diverges = 0 < _DIVERGENCE_RATIO * typical < spans[-1][0] if spans else False
+    return [y for _, y in points if not diverges or abs(y) <= 2 * typical]
 
 
 def draw_bifurcation_plot(view: View, context: DrawingContext) -> Scene:
     model, options = context.with_totals(context.model(view._model)), view._options
     vary, show = options["vary"], options["show"]
     unused = model.system.values.keys() - model.system.equations.used_names
-    key = key_of(
+    key = cache_key(
         model,
         "diagram",
         vary,
@@ -197,11 +199,11 @@ def draw_bifurcation_plot(view: View, context: DrawingContext) -> Scene:
         without=[vary, *unused],
     )
     marks = context.incrementally(key, lambda: _diagram_marks(model, options))
-    heights = [y for _, _, points in marks for y in _worth_showing([p for p in points if p])]
-    up = options["y_range"] or model.system.about(show).range or fitted_range(heights)
+    heights = [y for _, _, points in marks for y in _heights_for_range([p for p in points if p])]
+    y_span = options["y_range"] or model.system.about(show).range or fitted_range(heights)
     scene = Scene(
         axis_of(model, vary, options["span"]),
-        axis_of(model, show, up),
+        axis_of(model, show, y_span),
         title=options.get("title", ""),
     )
     for kind, detail, _ in marks:
@@ -211,12 +213,12 @@ def draw_bifurcation_plot(view: View, context: DrawingContext) -> Scene:
         scene,
         (view, "branches"),
         (key, len(marks)),
-        lambda part: _branches(part, marks, color_of(model, show)),
+        lambda part: _draw_branches(part, marks, color_of(model, show)),
     )
     if options["sweep"] is not None:
-        _sweep(scene, context, context.started(model), options)
+        _draw_sweep(scene, context, context.started(model), options)
     else:
-        cursor(scene, context, model)
+        draw_cursor(scene, context, model)
         for point in context.analysis(model) if scene.tap else []:
             if all(point[name] >= 0 for name in model.system.nonnegative()):
                 scene.dot((model.system.values[vary], point[show]), fill=fill_of(point), radius=4.5)

@@ -43,6 +43,6 @@ def chart(
 
 def draw_chart(view: View, context: DrawingContext) -> Scene:
     options = view._options
-    (x_label, y_label), (across, up) = options["labels"], options["spans"]
-    vertical = axis_of(view._model, "y", up, options["log"])._replace(label=y_label)
-    return Scene(Axis("x", x_label, *across), vertical, title=options.get("title", ""))
+    (x_label, y_label), (x_span, y_span) = options["labels"], options["spans"]
+    y_axis = axis_of(view._model, "y", y_span, options["log"])._replace(label=y_label)
+    return Scene(Axis("x", x_label, *x_span), y_axis, title=options.get("title", ""))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from popdyn.model.checks import positive
 from popdyn.model.errors import PopdynError
 from popdyn.model.model import Model
-from popdyn.scenes.context import FRAMES, DrawingContext, key_of
+from popdyn.scenes.context import FRAMES, DrawingContext, cache_key
 from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.drawing.geometry import Point
 from popdyn.scenes.drawing.scene import Curve, Scene
@@ -27,19 +27,19 @@ def trial(
     Each disc covers search / taps-per-second of the table. One that is found is put back
     elsewhere, so that the number stays the same.
     """
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     radius = math.sqrt(search / _TAPS_PER_SECOND / math.pi)
 
     def anywhere() -> Point:
-        return chance.random(), chance.random()
+        return rng.random(), rng.random()
 
     def touched(x: float, y: float) -> list[int]:
         # The table wraps round, so that discs at its edge are as easy to find as the others.
         return [
             i
             for i, (u, v) in enumerate(discs)
-            if (across := 0.5 - abs(0.5 - abs(u - x))) < radius
-            and math.hypot(across, 0.5 - abs(0.5 - abs(v - y))) < radius
+            if (dx := 0.5 - abs(0.5 - abs(u - x))) < radius
+            and math.hypot(dx, 0.5 - abs(0.5 - abs(v - y))) < radius
         ]
 
     discs, found, taps = (
@@ -47,14 +47,14 @@ def trial(
         list[Point](),
         list[tuple[float, Point]](),
     )
-    t = chance.expovariate(_TAPS_PER_SECOND)
+    t = rng.expovariate(_TAPS_PER_SECOND)
     while t < duration:
         taps.append((t, tap := anywhere()))
         for i in touched(*tap):
             found.append(discs[i])
             discs[i] = anywhere()
             t += handling
-        t += chance.expovariate(_TAPS_PER_SECOND)
+        t += rng.expovariate(_TAPS_PER_SECOND)
     return discs, found, taps
 
 
@@ -109,12 +109,12 @@ def draw_disc_table(view: View, context: DrawingContext) -> Scene:
         [scene.pixels([(0, 0), (1, 0), (1, 1), (0, 1)])], "faint", AREAS, fill=True, opacity=0.25
     )
     size = max(2.0, 250 * math.sqrt(search / _TAPS_PER_SECOND / math.pi))
-    scene.specks(discs, "blue", 2 * size)
-    scene.specks([tap for _, tap in taps], "muted", 2)
+    scene.scatter(discs, "blue", 2 * size)
+    scene.scatter([tap for _, tap in taps], "muted", 2)
     for place in found:
         scene.dot(place, "orange", fill="open", radius=round(size + 1, 1))
-    moments = (duration * i / FRAMES for i in range(FRAMES + 1))
-    finger = [next((tap for t, tap in reversed(taps) if t <= now), (0.5, 0.5)) for now in moments]
+    times = (duration * i / FRAMES for i in range(FRAMES + 1))
+    finger = [next((tap for t, tap in reversed(taps) if t <= now), (0.5, 0.5)) for now in times]
     scene.track(Curve(*zip(*finger, strict=True)), "ink")
     scene.write((180, 277), f"{count} discs, {len(taps)} taps (gray), {len(found)} found (rings)")
     scene.write(
@@ -134,13 +134,13 @@ def draw_disc_counts(view: View, context: DrawingContext) -> Scene:
             trial(discs, search, handling, options["duration"], f"{seed} {discs} {repeat}")[1]
         )
 
-    across = Axis("x", "discs on the table", 0, 1.04 * max(options["counts"]))
+    x_axis = Axis("x", "discs on the table", 0, 1.04 * max(options["counts"]))
     scene = Scene(
-        across,
+        x_axis,
         Axis("y", f"discs found in {options['duration']:g} seconds", *options["y_range"]),
         title=options.get("title", ""),
     )
-    key = key_of(
+    key = cache_key(
         view._model, "discs", search, handling, seed, options["counts"], options["duration"]
     )
     for point in context.incrementally(

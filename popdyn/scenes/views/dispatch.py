@@ -64,7 +64,7 @@ def draw(view: View, context: DrawingContext) -> dict[str, Any]:
     return scene.finish()
 
 
-def own_starts(views: Sequence[View]) -> list[dict[str, float]]:
+def initial_starts(views: Sequence[View]) -> list[dict[str, float]]:
     return next((view._options["starts"] for view in views if view._options.get("starts")), [{}])
 
 
@@ -73,6 +73,6 @@ def figure_scenes(views: Sequence[View]) -> list[dict[str, Any]]:
     context = DrawingContext()
     scenes = []
     for view in views:
-        context.starts = own_starts([view])
+        context.starts = initial_starts([view])
         scenes.append(draw(view, context))
     return scenes

@@ -8,7 +8,7 @@ from popdyn.model.expressions.tree import TIME
 from popdyn.model.model import Model
 from popdyn.numerics.analysis.shocks import shocked_runs
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Curve, Scene
 from popdyn.scenes.drawing.style import color_of
 from popdyn.scenes.formulas import Quantity, number
@@ -38,7 +38,13 @@ def ensemble_plot(
     VECTOR_FIELD.of(model, "An ensemble with shocks")
     shown = labeled(model, show or model.variables[0])
     model.system.checked("variable", dict.fromkeys(shown.values(), 0))
-    chance = {"shock": shock, "every": every, "threshold": threshold, "runs": runs, "seed": seed}
+    shock_options = {
+        "shock": shock,
+        "every": every,
+        "threshold": threshold,
+        "runs": runs,
+        "seed": seed,
+    }
     span = checked_range((0, until), TIME)
     return make_view(
         "ensemble_plot",
@@ -49,7 +55,7 @@ def ensemble_plot(
         y_range=y_range,
         y_label="",
         log=log,
-        **chance,
+        **shock_options,
     )
 
 
@@ -70,7 +76,7 @@ def draw_ensemble_plot(view: View, context: DrawingContext) -> Scene:
             yield [found.t, found.states, found.extinct]
 
     runs = context.incrementally(
-        key_of(model, "runs", settings, start=True), histories, store=False
+        cache_key(model, "runs", settings, start=True), histories, store=False
     )
     names = list(options["show"].values())
     scene = time_axes(
@@ -78,11 +84,14 @@ def draw_ensemble_plot(view: View, context: DrawingContext) -> Scene:
     )
     for i, (times, states, extinct) in enumerate(runs):
         for label, name in options["show"].items():
-            look = {"width": 1, "opacity": 0.45} if i else {"label": label * (len(names) > 1)}
-            scene.lines(Curve(times, states[name]), color_of(model, name), **look)
+            style = {"width": 1, "opacity": 0.45} if i else {"label": label * (len(names) > 1)}
+            scene.lines(Curve(times, states[name]), color_of(model, name), **style)
             if name in extinct:
                 scene.dot(
-                    (extinct[name], max(threshold, scene.up.low)), "red", fill="open", radius=3.5
+                    (extinct[name], max(threshold, scene.y_axis.low)),
+                    "red",
+                    fill="open",
+                    radius=3.5,
                 )
     if threshold:
         scene.lines(

@@ -6,7 +6,7 @@ from typing import Any
 from popdyn.numerics.analysis.fitting.fit import Fit
 from popdyn.scenes.drawing.style import color_of
 from popdyn.scenes.layers.sampling import fitted_range
-from popdyn.scenes.view import View, drawn
+from popdyn.scenes.view import View, drawn_on
 from popdyn.scenes.views.time_series import time_series
 
 
@@ -15,12 +15,12 @@ def fit_plot(result: Fit, *, log: bool = False, ax: Any = None) -> View:
     anything added to the view count from the first row.
     """
     times = [t - result.times[0] for t in result.times]
-    seen = [x for column in result.observed.values() for x in column if x is not None]
+    observed = [x for column in result.observed.values() for x in column if x is not None]
     view = time_series(
         result.model,
         times[-1],
         show=list(result.observed),
-        y_range=fitted_range(seen, log),
+        y_range=fitted_range(observed, log),
         log=log,
     )
     view = replace(view, _options=view._options | {"origin": result.times[0]})
@@ -31,4 +31,4 @@ def fit_plot(result: Fit, *, log: bool = False, ax: Any = None) -> View:
             color=color_of(result.model, name),
             filled=i % 2 == 0,
         )
-    return drawn(view, ax)
+    return drawn_on(view, ax)

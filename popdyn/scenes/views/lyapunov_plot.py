@@ -11,7 +11,7 @@ from popdyn.model.expressions.tree import TIME
 from popdyn.model.model import Model
 from popdyn.numerics.analysis.chaos.lyapunov import estimate
 from popdyn.numerics.dynamics.capabilities import TANGENTS
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import series_color
@@ -19,7 +19,7 @@ from popdyn.scenes.layers.conventions import Span, axis_of
 from popdyn.scenes.layers.sampling import fitted_range
 from popdyn.scenes.view import View, make_view
 
-_READINGS = 200
+_ESTIMATES = 200
 
 
 def lyapunov_plot(
@@ -41,7 +41,7 @@ def lyapunov_plot(
     )
 
 
-def _told_from_zero(exponent: float, error: float) -> float:
+def _rounded_to_error(exponent: float, error: float) -> float:
     """To the digits that its standard error allows, and zero if it is within two of those."""
     if abs(exponent) <= 2 * error:
         return 0.0
@@ -52,31 +52,31 @@ def draw_lyapunov_plot(view: View, context: DrawingContext) -> Scene:
     model, options = context.started(context.model(view._model)), view._options
     until = options["until"]
 
-    def readings() -> Iterator[Any]:
+    def running_estimates() -> Iterator[Any]:
         """A time with the running estimates; and last a time of None, with the final ones."""
         due, records = 1, [(0.0, [0.0] * len(model.variables))]
         for t, sums in (
             record for _, batch in TANGENTS.of(model).stretching(model, until) for record in batch
         ):
             records.append((t, sums))
-            ready, due = t >= due * until / _READINGS, int(t / until * _READINGS) + 1
+            ready, due = t >= due * until / _ESTIMATES, int(t / until * _ESTIMATES) + 1
             estimates = sorted((s / t for s in sums), reverse=True)
             yield [float(f"{x:.4g}") for x in (t, *estimates)] if ready else None
         final = estimate(records)
-        yield [None, *map(_told_from_zero, final.exponents, final.errors)]
+        yield [None, *map(_rounded_to_error, final.exponents, final.errors)]
 
-    rows = context.incrementally(key_of(model, "lyapunov", until, start=True), readings)
+    rows = context.incrementally(cache_key(model, "lyapunov", until, start=True), running_estimates)
     found = [row for row in rows if row[0] is not None]
     latest = [readable(x) for x in rows[-1][1:]] if rows else []
     shown = range(1, min(options["count"], len(model.variables)) + 1)
     late = [1.5 * row[k] for row in found[len(found) // 4 :] for k in shown]
-    up = Axis(
+    y_axis = Axis(
         "y",
         "estimate of the exponent",
         *(options["y_range"] or fitted_range([*late, -0.2 * max(late, default=1)])),
     )
     scene = Scene(
-        axis_of(model, TIME, (0, until))._replace(name="x"), up, title=options.get("title", "")
+        axis_of(model, TIME, (0, until))._replace(name="x"), y_axis, title=options.get("title", "")
     )
     scene.unfolds = True
     for k in shown if found else []:

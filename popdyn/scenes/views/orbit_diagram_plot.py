@@ -6,12 +6,12 @@ from typing import Any
 from popdyn.model.model import Model
 from popdyn.numerics.analysis.chaos.sections import maxima_by_value
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import color_of
 from popdyn.scenes.layers.conventions import Span, axis_of
-from popdyn.scenes.layers.parameter_axis import cursor, subject
-from popdyn.scenes.layers.sampling import snug_range
+from popdyn.scenes.layers.parameter_axis import draw_cursor, parameter_options
+from popdyn.scenes.layers.sampling import tight_range
 from popdyn.scenes.view import View, make_view
 
 
@@ -35,29 +35,29 @@ def orbit_diagram_plot(
         until=until,
         count=count,
         y_range=y_range,
-        **subject(model, vary, span, show),
+        **parameter_options(model, vary, span, show),
     )
 
 
 def draw_orbit_diagram_plot(view: View, context: DrawingContext) -> Scene:
     model, options = context.model(view._model), view._options
     vary, show = options["vary"], options["show"]
-    plan = (vary, options["span"], show, options["until"], options["count"])
+    arguments = (vary, options["span"], show, options["until"], options["count"])
 
     def columns() -> Iterator[Any]:
-        for rows in maxima_by_value(context.started(model, {}), *plan):
+        for rows in maxima_by_value(context.started(model, {}), *arguments):
             yield [rows[0][0], sorted({float(f"{y:.4g}") for _, y in rows})]
 
     found = context.incrementally(
-        key_of(model, "orbit diagram", plan, without=[vary], start=True), columns
+        cache_key(model, "orbit diagram", arguments, without=[vary], start=True), columns
     )
     points = [(x, y) for x, heights in found for y in heights]
-    up = axis_of(model, show, options["y_range"] or snug_range([y for _, y in points]))
+    y_axis = axis_of(model, show, options["y_range"] or tight_range([y for _, y in points]))
     scene = Scene(
         axis_of(model, vary, options["span"]),
-        up._replace(label=f"maxima of {up.label}"),
+        y_axis._replace(label=f"maxima of {y_axis.label}"),
         title=options.get("title", ""),
     )
-    scene.specks(points, color_of(model, show), 2)
-    cursor(scene, context, model)
+    scene.scatter(points, color_of(model, show), 2)
+    draw_cursor(scene, context, model)
     return scene

@@ -20,7 +20,7 @@ from popdyn.scenes.layers.conventions import (
     axis_of,
     fill_of,
 )
-from popdyn.scenes.layers.sampling import fitted_range, graph, moments
+from popdyn.scenes.layers.sampling import fitted_range, graph, sample_evenly
 from popdyn.scenes.view import View, make_view
 
 
@@ -37,37 +37,39 @@ def phase_line(
     model.system.require_dimension(1, "A phase line")
     model.system.require_autonomous("phase line")
     (name,) = model.variables
-    across = axis_of(model, name, ranges(model, {name: span} if span else None)[0])
+    x_axis = axis_of(model, name, ranges(model, {name: span} if span else None)[0])
     if y_range is None:
         rates = [
-            y for _, y in graph(formula(model, f"{name}'", [name]), across) if math.isfinite(y)
+            y for _, y in graph(formula(model, f"{name}'", [name]), x_axis) if math.isfinite(y)
         ]
         high, low = max([0.0, *rates]), min([0.0, *rates])
         # The part where the rate is positive is the story; a long plunge must not flatten it.
         low = max(low, -1.5 * high) if high > 0.01 * -low else low
         y_range = fitted_range([1.3 * high, -0.3 * low, low, -0.25 * high])
-    spans = [(across.low, across.high), checked_range(y_range, "the rate")]
+    spans = [(x_axis.low, x_axis.high), checked_range(y_range, "the rate")]
     return make_view("phase_line", model, ax, spans=spans, until=until or fitted_duration(model))
 
 
 def draw_phase_line(view: View, context: DrawingContext) -> Scene:
     model, options = context.model(view._model), view._options
-    (name,), (across, up) = model.variables, options["spans"]
-    vertical = Axis("rate", f"rate of change, d{plain_symbol(name)}/dt", *up)
-    scene = Scene(axis_of(model, name, across), vertical, title=options.get("title", ""))
+    (name,), (x_span, y_span) = model.variables, options["spans"]
+    y_axis = Axis("rate", f"rate of change, d{plain_symbol(name)}/dt", *y_span)
+    scene = Scene(axis_of(model, name, x_span), y_axis, title=options.get("title", ""))
     rate, color = formula(model, f"{name}'", [name]), color_of(model, name)
-    scene.lines([[(across[0], 0), (across[1], 0)]], "ink", width=1.2)
-    scene.lines([graph(rate, scene.across, up[1] - up[0])], color, width=2.4)
+    scene.lines([[(x_span[0], 0), (x_span[1], 0)]], "ink", width=1.2)
+    scene.lines([graph(rate, scene.x_axis, y_span[1] - y_span[0])], color, width=2.4)
     points = [
-        p for p in context.analysis(model) if p.isolated and across[0] <= p[name] <= across[1]
+        p for p in context.analysis(model) if p.isolated and x_span[0] <= p[name] <= x_span[1]
     ]
-    for a, b in pairwise(sorted({*across, *(p[name] for p in points)})):
+    for a, b in pairwise(sorted({*x_span, *(p[name] for p in points)})):
         ends = scene.pixels([(a, 0), (b, 0)])
         count = min(3, math.ceil((geometry.length(ends) - 22) / 90))
-        for share in ((i + 0.5) / count for i in range(count)):
-            if abs(speed := rate(a + share * (b - a))) > 0:
+        for fraction in ((i + 0.5) / count for i in range(count)):
+            if abs(speed := rate(a + fraction * (b - a))) > 0:
                 head = geometry.arrowhead(
-                    geometry.mix(ends[0], ends[1], share), (math.copysign(1, speed), 0), 5
+                    geometry.interpolate(ends[0], ends[1], fraction),
+                    (math.copysign(1, speed), 0),
+                    5,
                 )
                 scene.path([head], "ink", LINES, fill=True)
     for point in points:
@@ -75,7 +77,7 @@ def draw_phase_line(view: View, context: DrawingContext) -> Scene:
     if context.interactive:
         started = context.started(model)
         scene.handle((started.start[name], 0), color, f"start of {name}", start=context.active)
-        _, xs = moments(context.orbit(started, options["until"]), options["until"])
+        _, xs = sample_evenly(context.orbit(started, options["until"]), options["until"])
         scene.track(Curve(xs, [0.0] * len(xs)), color)
         scene.tap = "start"
     return scene

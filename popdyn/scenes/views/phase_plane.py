@@ -25,7 +25,7 @@ from popdyn.scenes.layers.conventions import (
     fill_of,
     shows_equilibria,
 )
-from popdyn.scenes.layers.orbits import draw_orbits, in_order
+from popdyn.scenes.layers.orbits import draw_orbits, in_axis_order
 from popdyn.scenes.view import View, make_view
 
 _LAYERS = (
@@ -77,7 +77,7 @@ def phase_plane(
     if len(set(shown)) != 2 or len(shown) != 2:
         raise PopdynError("A phase plane needs two variables. For one, use phase_line.")
     model.system.checked("variable", dict.fromkeys(shown, 0))
-    of_a_flow = {
+    needs_vector_field = {
         "A separatrix": separatrices,
         "A basin of attraction": basins,
         "A limit cycle": cycles,
@@ -85,7 +85,7 @@ def phase_plane(
         "A linearized phase plane": linearized is not None,
         "A singular orbit": scales,
     }
-    for purpose in (purpose for purpose, wanted in of_a_flow.items() if wanted):
+    for purpose in (purpose for purpose, wanted in needs_vector_field.items() if wanted):
         VECTOR_FIELD.of(model, purpose)
     chosen = (field, nullclines, equilibria, orbits, separatrices, basins, cycles, eigenvectors)
     return make_view(
@@ -114,18 +114,20 @@ def _linearization(model: Model, point: Equilibrium) -> Model:
     return changed(linear, symbols=model.system.symbols).set(values).start_at(model.start)
 
 
-def _field(scene: Scene, model: Model, window: Window, order: Sequence[int]) -> None:
+def _draw_direction_field(scene: Scene, model: Model, window: Window, order: Sequence[int]) -> None:
     rows = direction_field(model, window, count=13)
-    turned = rows if order[0] == 0 else [(y, x, dy, dx) for x, y, dx, dy in rows]
-    arrows = scene.plotted(plotting.field, list(chain.from_iterable(turned)))
+    ordered = rows if order[0] == 0 else [(y, x, dy, dx) for x, y, dx, dy in rows]
+    arrows = scene.run_kernel(plotting.field, list(chain.from_iterable(ordered)))
     scene.stroke(arrows, "faint", FIELD, width=1)
 
 
-def _nullclines(scene: Scene, model: Model, options: Mapping[str, Any], order: list[int]) -> None:
+def _draw_nullclines(
+    scene: Scene, model: Model, options: Mapping[str, Any], order: list[int]
+) -> None:
     for name, curves in nullcline_curves(model, options["window"]).items():
         if not (options["scales"] and name in options["scales"][0]):
             color = color_of(model, name)
-            shown = scene.lines([in_order(curve, order) for curve in curves], color, width=1.8)
+            shown = scene.lines([in_axis_order(curve, order) for curve in curves], color, width=1.8)
             # One that lies along the frame would take the label away from the one that matters.
             scene.label_line(f"{plain_symbol(name)}′ = 0", color, shown, margin=2)
 
@@ -133,8 +135,8 @@ def _nullclines(scene: Scene, model: Model, options: Mapping[str, Any], order: l
 def draw_phase_plane(view: View, context: DrawingContext) -> Scene:
     model, options = context.model(view._model), view._options
     names, layers = options["axes"], options["layers"]
-    across, up = (axis_of(model, name, options["window"][name]) for name in names)
-    scene = Scene(across, up, title=options.get("title", ""))
+    x_axis, y_axis = (axis_of(model, name, options["window"][name]) for name in names)
+    scene = Scene(x_axis, y_axis, title=options.get("title", ""))
     if options["linearized"] is not None:
         model.system.require_dimension(2, "A linearized phase plane")
         try:
@@ -147,9 +149,9 @@ def draw_phase_plane(view: View, context: DrawingContext) -> Scene:
 
         def background(part: Scene) -> None:
             if "field" in layers:
-                _field(part, model, options["window"], order)
+                _draw_direction_field(part, model, options["window"], order)
             if "nullclines" in layers:
-                _nullclines(part, model, options, order)
+                _draw_nullclines(part, model, options, order)
 
         context.reuse(
             scene, (view, "rates"), (model.system.digest, model.system.values), background

@@ -16,7 +16,7 @@ from popdyn.numerics.analysis.fast_slow.subsystems import Names
 from popdyn.numerics.analysis.window import Window, fitted_duration, ranges
 from popdyn.numerics.dynamics.capabilities import vector_field
 from popdyn.numerics.maths.surfaces import Mesh, crease, zero_surface
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import (
@@ -42,7 +42,7 @@ from popdyn.scenes.layers.time_scales import draw_singular_orbit
 from popdyn.scenes.view import View, make_view
 
 # The side of the box in pixels, and the eye's distance from its middle in sides.
-_SIDE, _EYE = 178.0, 5.0
+_BOX_SIDE, _CAMERA_DISTANCE = 178.0, 5.0
 
 
 def phase_space(
@@ -97,28 +97,28 @@ def phase_space(
     )
 
 
-def _camera(turn: float, tilt: float) -> Callable[[Sequence[float]], list[float]]:
+def _make_camera(azimuth: float, elevation: float) -> Callable[[Sequence[float]], list[float]]:
     """From the unit cube to the panel's right, up and nearness."""
-    a, b = math.radians(turn), math.radians(min(max(tilt, -5), 89))
+    a, b = math.radians(azimuth), math.radians(min(max(elevation, -5), 89))
     cos_a, sin_a, cos_b, sin_b = math.cos(a), math.sin(a), math.cos(b), math.sin(b)
 
-    def see(point: Sequence[float]) -> list[float]:
+    def camera(point: Sequence[float]) -> list[float]:
         x, y, z = point[0] - 0.5, point[1] - 0.5, point[2] - 0.5
         toward = x * cos_a + y * sin_a
         near = toward * cos_b + z * sin_b
-        zoom = _SIDE * _EYE / (_EYE - near)
+        zoom = _BOX_SIDE * _CAMERA_DISTANCE / (_CAMERA_DISTANCE - near)
         return [
             zoom * (y * cos_a - x * sin_a),
             zoom * (z * cos_b - toward * sin_b) + 14,
             near / 0.8,
         ]
 
-    return see
+    return camera
 
 
-def _box(
+def _draw_box(
     scene: Scene,
-    see: Callable[[Sequence[float]], list[float]],
+    camera: Callable[[Sequence[float]], list[float]],
     model: Model,
     names: Sequence[str],
     spans: Sequence[Sequence[float]],
@@ -128,17 +128,17 @@ def _box(
     def corner(k: int, along: float, u: float, v: float) -> list[float]:
         return [*[u, v][:k], along, *[u, v][k:]]
 
-    middle = scene.pixels([see([0.5] * 3)])[0]
+    middle = scene.pixels([camera([0.5] * 3)])[0]
     for k, name in enumerate(names):
-        far = min((0, 1), key=lambda side: see(corner(k, side, 0.5, 0.5))[2]) if k < 2 else 0
+        far = min((0, 1), key=lambda side: camera(corner(k, side, 0.5, 0.5))[2]) if k < 2 else 0
         wall = scene.pixels(
-            see(corner(k, far, u, v)) for u, v in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
+            camera(corner(k, far, u, v)) for u, v in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
         )
         scene.path([wall], "faint", AREAS, fill=True, opacity=0.2 if k == 2 else 0.08)
         scene.path([wall], "faint", FRAME, width=1)
         edges = [(u, v) for u, v in product((0, 1), repeat=2) if k == 2 or v == 0]
-        u, v = min(edges, key=lambda e: see(corner(k, 0.5, *e))[0 if k == 2 else 1])
-        ends = scene.pixels(see(corner(k, along, u, v)) for along in (0, 1, 0.5, 0.07, 0.93))
+        u, v = min(edges, key=lambda e: camera(corner(k, 0.5, *e))[0 if k == 2 else 1])
+        ends = scene.pixels(camera(corner(k, along, u, v)) for along in (0, 1, 0.5, 0.07, 0.93))
         scene.path([ends[:2]], "muted", FRAME, width=1.2)
         dx, dy = (-1.0, 0.0) if k == 2 else (ends[1][1] - ends[0][1], ends[0][0] - ends[1][0])
         size = math.copysign(
@@ -147,7 +147,7 @@ def _box(
         dx, dy = dx / size, dy / size
         for (x, y), value in zip(ends[3:], spans[k], strict=True):
             scene.write(at := (x + 13 * dx, y + 10 * dy), readable(value), "muted", size=11)
-            scene.take(at, text_width(readable(value), 11) / 2, 5)
+            scene.reserve(at, text_width(readable(value), 11) / 2, 5)
         words = short_name(model, name)
         words = (
             plain_symbol(name)
@@ -159,10 +159,10 @@ def _box(
             min(ends[2][1] + 24 * dy, HEIGHT - 8),
         )
         scene.write((x, y), words, color_of(model, name), upright=k == 2)
-        scene.take((x, y), *[text_width(words) / 2, 6][:: -1 if k == 2 else 1])
+        scene.reserve((x, y), *[text_width(words) / 2, 6][:: -1 if k == 2 else 1])
 
 
-def _surfaces(
+def _draw_surfaces(
     scene: Scene,
     context: DrawingContext,
     view: View,
@@ -172,21 +172,21 @@ def _surfaces(
     options, names = view._options, model.variables
     spans = list(options["window"].values())
     values = {name: x for name, x in values_of(model).items() if name not in names}
-    sheets: list[tuple[str, str, Expr, str | None]] = []
+    surfaces: list[tuple[str, str, Expr, str | None]] = []
     for name in options["nullclines"]:
         factors = [
             f for f in zero_factors(substitute(vector_field(model)[name], values)) if f.op != "name"
         ]
-        sheets += [
+        surfaces += [
             (f"{plain_symbol(name)}′ = 0", color_of(model, name), factor, name)
             for factor in factors
         ]
     for i, (label, text) in enumerate(options["surfaces"].items()):
-        sheets.append(
+        surfaces.append(
             (label, series_color(3 + i), substitute(expression(model, text), values), None)
         )
     meshes: list[Mesh] = context.cached(
-        key_of(
+        cache_key(
             model,
             "surfaces",
             spans,
@@ -194,11 +194,11 @@ def _surfaces(
             options["surfaces"],
             start=bool(options["surfaces"]),
         ),
-        lambda: [zero_surface(sheet[2], names, spans) for sheet in sheets],
+        lambda: [zero_surface(surface[2], names, spans) for surface in surfaces],
     )
-    for (label, color, expr, owner), mesh in zip(sheets, meshes, strict=True):
+    for (label, color, expr, owner), mesh in zip(surfaces, meshes, strict=True):
         triangles = [scene.pixels(map(project, triangle)) for triangle in mesh.triangles]
-        scene.sheet(triangles, color)
+        scene.surface(triangles, color)
         scene.lines(
             [map(project, curve) for curve in mesh.ribs],
             color,
@@ -212,7 +212,7 @@ def _surfaces(
             scene.lines(
                 [map(project, curve) for curve in ridge], color, width=2, dashed=True, label="ridge"
             )
-    for (first, mesh), (second, _) in combinations(zip(sheets, meshes, strict=True), 2):
+    for (first, mesh), (second, _) in combinations(zip(surfaces, meshes, strict=True), 2):
         if first[3] and second[3] and first[3] != second[3]:
             scene.lines(
                 [map(project, curve) for curve in crease(mesh, second[2], names)], "purple", width=2
@@ -224,25 +224,29 @@ def draw_phase_space(view: View, context: DrawingContext) -> Scene:
     frame = Axis("#", "", -WIDTH / 2, WIDTH / 2), Axis("#", "", -HEIGHT / 2, HEIGHT / 2)
     scene = Scene(*frame, title=options.get("title", ""), framed=False)
     scene.tap = "turn"
-    see = _camera(*(own + more for own, more in zip(options["angles"], context.turn, strict=True)))
+    camera = _make_camera(
+        *(own + more for own, more in zip(options["angles"], context.turn, strict=True))
+    )
     spans = [options["window"][name] for name in options["axes"]]
-    picks = [
+    scalings = [
         (model.variables.index(n), low, high - low)
         for n, (low, high) in zip(options["axes"], spans, strict=True)
     ]
 
     def project(state: Sequence[float]) -> list[float]:
-        unit = [(state[i] - low) / width for i, low, width in picks]
-        return see(unit) if min(unit) > -0.08 and max(unit) < 1.08 else [math.nan, math.nan, 0.0]
+        unit = [(state[i] - low) / width for i, low, width in scalings]
+        return camera(unit) if min(unit) > -0.08 and max(unit) < 1.08 else [math.nan, math.nan, 0.0]
 
-    def pin(state: Sequence[float], color: str, fill: str, radius: float, label: str = "") -> None:
+    def dot_with_drop_line(
+        state: Sequence[float], color: str, fill: str, radius: float, label: str = ""
+    ) -> None:
         """A dot, with a line down to the floor that tells its place."""
-        foot = [spans[2][0] if i == picks[2][0] else x for i, x in enumerate(state)]
+        foot = [spans[2][0] if i == scalings[2][0] else x for i, x in enumerate(state)]
         scene.lines([[project(state), project(foot)]], "muted", width=0.8, dashed=True)
         scene.dot(project(state), color, fill=fill, radius=radius, label=label)
 
-    _box(scene, see, model, options["axes"], spans)
-    _surfaces(scene, context, view, context.started(model), project)
+    _draw_box(scene, camera, model, options["axes"], spans)
+    _draw_surfaces(scene, context, view, context.started(model), project)
     if options["scales"]:
         draw_singular_orbit(scene, context, view, model, project)
     if "orbits" in options["layers"]:
@@ -254,14 +258,16 @@ def draw_phase_space(view: View, context: DrawingContext) -> Scene:
             lambda state: list(zip(*map(project, zip(*state, strict=True)), strict=True)),
         )
         for start in [] if options["since"] else context.starts:
-            pin(context.started(model, start).system.require_start(), "ink", "full", 2.5)
+            dot_with_drop_line(
+                context.started(model, start).system.require_start(), "ink", "full", 2.5
+            )
     if "equilibria" in options["layers"] and shows_equilibria(model):
         for point in context.analysis(model):
             if point.isolated:
-                pin(point._rows(), "ink", fill_of(point), 4.5)
+                dot_with_drop_line(point._rows(), "ink", fill_of(point), 4.5)
     for overlay in view._overlays:
         if overlay["kind"] == "mark":
-            pin(
+            dot_with_drop_line(
                 [number(model, c) for c in overlay["at"]],
                 overlay["color"],
                 "full",

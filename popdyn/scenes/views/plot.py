@@ -39,13 +39,13 @@ def plot(
     shown = labeled(model, show)
     if span is None and over in model.variables:
         span = ranges(model, None)[model.variables.index(over)]
-    across = axis_of(model, over, checked_range(span or model.system.about(over).range or (), over))
+    x_axis = axis_of(model, over, checked_range(span or model.system.about(over).range or (), over))
     if y_range is None:
         values = [
-            y for text in shown.values() for _, y in graph(formula(model, text, [over]), across)
+            y for text in shown.values() for _, y in graph(formula(model, text, [over]), x_axis)
         ]
         y_range = fitted_range(values, log)
-    spans = [(across.low, across.high), checked_range(y_range, "y")]
+    spans = [(x_axis.low, x_axis.high), checked_range(y_range, "y")]
     return make_view(
         "plot", model, ax, show=shown, over=over, spans=spans, y_label=y_label, log=log
     )
@@ -53,12 +53,12 @@ def plot(
 
 def draw_plot(view: View, context: DrawingContext) -> Scene:
     model, options = context.started(context.model(view._model)), view._options
-    shown, (across, up) = options["show"], options["spans"]
+    shown, (x_span, y_span) = options["show"], options["spans"]
     named_on_axis = len(shown) == 1 and not options["y_label"]
-    vertical = axis_of(model, "y" if options["over"] != "y" else "x", up, options["log"])
-    vertical = vertical._replace(label=next(iter(shown)) if named_on_axis else options["y_label"])
-    scene = Scene(axis_of(model, options["over"], across), vertical, title=options.get("title", ""))
+    y_axis = axis_of(model, "y" if options["over"] != "y" else "x", y_span, options["log"])
+    y_axis = y_axis._replace(label=next(iter(shown)) if named_on_axis else options["y_label"])
+    scene = Scene(axis_of(model, options["over"], x_span), y_axis, title=options.get("title", ""))
     for i, (label, text) in enumerate(shown.items()):
-        points = graph(formula(model, text, [options["over"]]), scene.across, up[1] - up[0])
+        points = graph(formula(model, text, [options["over"]]), scene.x_axis, y_span[1] - y_span[0])
         scene.lines([points], series_color(i), label="" if named_on_axis else label, width=2.4)
     return scene

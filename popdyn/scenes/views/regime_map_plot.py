@@ -8,10 +8,10 @@ from popdyn.model.model import Model
 from popdyn.numerics.analysis.continuation.regimes import regime, regime_trials, without_repeats
 from popdyn.numerics.analysis.equilibria.totals import reduction
 from popdyn.numerics.analysis.outcomes import OutcomeGrid
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import series_color
-from popdyn.scenes.layers.basins import as_data, regions
+from popdyn.scenes.layers.basins import grids_as_json, regions
 from popdyn.scenes.layers.conventions import Span, axis_of
 from popdyn.scenes.view import View, make_view
 
@@ -35,19 +35,19 @@ def regime_map_plot(
         for name in model.system.checked("parameter", dict.fromkeys(spans, 0))
     }
     regime_trials(model, checked, regime, 0)
-    words = {without_repeats(old): new for old, new in (names or {}).items()} | dict(names or {})
-    ready = regimes and list(as_data(iter([regimes])))
-    return make_view("regime_map_plot", model, ax, spans=checked, names=words, ready=ready)
+    labels = {without_repeats(old): new for old, new in (names or {}).items()} | dict(names or {})
+    ready = regimes and list(grids_as_json(iter([regimes])))
+    return make_view("regime_map_plot", model, ax, spans=checked, names=labels, ready=ready)
 
 
 def draw_regime_map_plot(view: View, context: DrawingContext) -> Scene:
     model, options = context.with_totals(context.model(view._model)), view._options
     spans = options["spans"]
-    across, up = (axis_of(model, name, span) for name, span in spans.items())
-    scene = Scene(across, up, title=options.get("title", ""))
-    key = key_of(model, "regimes", spans, reduction(model).totals, without=list(spans))
+    x_axis, y_axis = (axis_of(model, name, span) for name, span in spans.items())
+    scene = Scene(x_axis, y_axis, title=options.get("title", ""))
+    key = cache_key(model, "regimes", spans, reduction(model).totals, without=list(spans))
     data = options["ready"] or context.incrementally(
-        key, lambda: as_data(regime_trials(model, spans, regime, 3))
+        key, lambda: grids_as_json(regime_trials(model, spans, regime, 3))
     )
     shapes = context.cached(f"{key} {scene.box} {len(data)}", lambda: list(regions(scene, data)))
     for i, (label, rings) in enumerate(shapes):

@@ -9,12 +9,12 @@ from popdyn.model.expressions.names import plain_symbol
 from popdyn.model.model import Model
 from popdyn.numerics.analysis.chaos.sections import maxima
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import color_of
-from popdyn.scenes.layers.conventions import SETTLING, Span
-from popdyn.scenes.layers.sampling import snug_range
+from popdyn.scenes.layers.conventions import TRANSIENT_FRACTION, Span
+from popdyn.scenes.layers.sampling import tight_range
 from popdyn.scenes.view import View, make_view
 
 
@@ -36,11 +36,13 @@ def draw_return_map_plot(view: View, context: DrawingContext) -> Scene:
     def peaks() -> Iterator[Any]:
         for moment in maxima(model, show, until, 1e-7):
             yield (
-                float(f"{moment.state[show]:.5g}") if SETTLING * until < moment.t < until else None
+                float(f"{moment.state[show]:.5g}")
+                if TRANSIENT_FRACTION * until < moment.t < until
+                else None
             )
 
-    found = context.incrementally(key_of(model, "maxima", show, until, start=True), peaks)
-    low, high = options["span"] or snug_range(found)
+    found = context.incrementally(cache_key(model, "maxima", show, until, start=True), peaks)
+    low, high = options["span"] or tight_range(found)
     name = plain_symbol(show)
     axes = (
         Axis("x", f"a maximum of {name}", low, high),
@@ -48,5 +50,7 @@ def draw_return_map_plot(view: View, context: DrawingContext) -> Scene:
     )
     scene = Scene(*axes, title=options.get("title", ""))
     scene.lines([[(low, low), (high, high)]], "muted", width=1, dashed=True, label="no change")
-    scene.specks(itertools.pairwise(found), color_of(model, show), 4 if len(set(found)) > 40 else 8)
+    scene.scatter(
+        itertools.pairwise(found), color_of(model, show), 4 if len(set(found)) > 40 else 8
+    )
     return scene

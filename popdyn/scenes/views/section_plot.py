@@ -7,10 +7,10 @@ from popdyn.model.checks import positive
 from popdyn.model.model import Model
 from popdyn.numerics.analysis.chaos.sections import passages
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
-from popdyn.scenes.context import DrawingContext, key_of
+from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Scene
-from popdyn.scenes.layers.conventions import SETTLING, axis_of
-from popdyn.scenes.layers.sampling import snug_range
+from popdyn.scenes.layers.conventions import TRANSIENT_FRACTION, axis_of
+from popdyn.scenes.layers.sampling import tight_range
 from popdyn.scenes.view import View, make_view
 
 
@@ -39,20 +39,20 @@ def draw_section_plot(view: View, context: DrawingContext) -> Scene:
     model, options = context.started(context.model(view._model)), view._options
     (condition, direction, until), names = options["plan"], options["axes"]
 
-    def hits() -> Iterator[Any]:
+    def crossings() -> Iterator[Any]:
         for moment in passages(model, condition, direction, until, 1e-7):
             yield (
                 [float(f"{moment.state[n]:.5g}") for n in names]
-                if SETTLING * until < moment.t < until
+                if TRANSIENT_FRACTION * until < moment.t < until
                 else None
             )
 
     found = context.incrementally(
-        key_of(model, "section", options["plan"], names, start=True), hits
+        cache_key(model, "section", options["plan"], names, start=True), crossings
     )
-    across, up = (
-        axis_of(model, name, snug_range([p[i] for p in found])) for i, name in enumerate(names)
+    x_axis, y_axis = (
+        axis_of(model, name, tight_range([p[i] for p in found])) for i, name in enumerate(names)
     )
-    scene = Scene(across, up, title=options.get("title", ""))
-    scene.specks(found, "blue", 4)
+    scene = Scene(x_axis, y_axis, title=options.get("title", ""))
+    scene.scatter(found, "blue", 4)
     return scene

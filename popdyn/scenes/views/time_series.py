@@ -12,8 +12,8 @@ from popdyn.scenes.context import FRAMES, DrawingContext
 from popdyn.scenes.drawing.scene import Curve, Scene
 from popdyn.scenes.drawing.style import color_of
 from popdyn.scenes.layers.conventions import Shown, Span, Start, checked_starts, labeled
-from popdyn.scenes.layers.overlays import compared
-from popdyn.scenes.layers.sampling import column, moments
+from popdyn.scenes.layers.overlays import compared_models
+from popdyn.scenes.layers.sampling import column, sample_evenly
 from popdyn.scenes.layers.time_axes import time_axes
 from popdyn.scenes.view import View, make_view
 
@@ -69,51 +69,51 @@ def draw_time_series(view: View, context: DrawingContext) -> Scene:
         (context.started(model, start), {}) for start in starts
     ]
     curves = []
-    rivals = any(overlay["kind"] == "compare" for overlay in view._overlays)
-    rivals = rivals and shown != labeled(model, list(shown.values()))
+    needs_own_label = any(overlay["kind"] == "compare" for overlay in view._overlays)
+    needs_own_label = needs_own_label and shown != labeled(model, list(shown.values()))
     heights: list[float] = []
-    for i, (started, overlay) in enumerate([*runs, *compared(view, context)]):
+    for i, (started, overlay) in enumerate([*runs, *compared_models(view, context)]):
         orbit = context.orbit(started, until)
-        frames = moments(orbit, until, since, FRAMES if context.tracked else 40)
-        top = options["y_range"] and options["y_range"][1] - options["y_range"][0]
+        frames = sample_evenly(orbit, until, since, FRAMES if context.tracked else 40)
+        height = options["y_range"] and options["y_range"][1] - options["y_range"][0]
         if options["log"]:
             columns = orbit.columns(orbit.mesh(min(since, orbit.end), orbit.end))
         else:
             columns = orbit.polyline(
-                [top or max(max(c), -min(c)) or 1.0 for c in frames[1:]], since
+                [height or max(max(c), -min(c)) or 1.0 for c in frames[1:]], since
             )
         for k, (label, quantity) in enumerate(shown.items()):
             if quantity in model.variables and quantity not in started.variables:
                 continue
             values = column(orbit, columns, quantity)
-            escaping = orbit.outcome == "blow-up" and not options["log"]
+            blows_up = orbit.outcome == "blow-up" and not options["log"]
             if not options["y_range"]:
-                heights += values[: bisect_left(columns[0], 0.95 * orbit.end) if escaping else None]
+                heights += values[: bisect_left(columns[0], 0.95 * orbit.end) if blows_up else None]
             color = overlay.get("color") or color_of(model, quantity, k)
             active = i == context.active % len(runs)
             name = (
                 overlay["label"] * (k == 0)
                 if overlay
-                else label * (len(shown) > 1 or (rivals and active))
+                else label * (len(shown) > 1 or (needs_own_label and active))
             )
-            look = {
+            style = {
                 "label": name,
                 "width": 2.2 if active else 1.5,
                 "dashed": overlay.get("dashed", False),
             }
             moving = Curve(frames[0], column(orbit, frames, quantity)) if active else None
-            curves.append((Curve(columns[0], values), color, look, moving))
+            curves.append((Curve(columns[0], values), color, style, moving))
     scene = time_axes(model, options, heights)
-    for points, color, look, moving in curves:
-        scene.lines(points, color, **look)
+    for points, color, style, moving in curves:
+        scene.lines(points, color, **style)
         if moving and context.tracked:
             scene.track(moving, color)
-    if len(model.variables) == 1 and scene.up.name != "#" and not since and options["y_range"]:
+    if len(model.variables) == 1 and scene.y_axis.name != "#" and not since and options["y_range"]:
         scene.tap = "start"
         for i, (started, _) in enumerate(runs):
             scene.handle(
                 (0, *started.start.values()),
-                color_of(model, scene.up.name),
+                color_of(model, scene.y_axis.name),
                 f"start {i + 1}",
                 start=i,
             )

@@ -15,7 +15,7 @@ from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.layers.conventions import Span, chosen_equilibria
 from popdyn.scenes.layers.sampling import graph
-from popdyn.scenes.view import View, drawn, make_view
+from popdyn.scenes.view import View, drawn_on, make_view
 
 
 def trace_determinant_plot(
@@ -38,26 +38,33 @@ def trace_determinant_plot(
     spans = [checked_range(trace, "trace"), checked_range(determinant, "determinant")]
     view = make_view("trace_determinant_plot", model, at=at, spans=spans)
     if not drag:
-        return drawn(view, ax)
+        return drawn_on(view, ax)
     (a, b), (c, d) = jacobian([*vector_field(model).values()], model.variables)
     if add(a, b, c, d).names & set(model.variables):
         raise PopdynError("The point can be dragged only for a linear model.")
-    return drawn(view.point(to_text(add(a, d)), to_text(sub(mul(a, d), mul(b, c))), drag=drag), ax)
+    return drawn_on(
+        view.point(to_text(add(a, d)), to_text(sub(mul(a, d), mul(b, c))), drag=drag), ax
+    )
 
 
-def _kinds(scene: Scene) -> None:
-    left, right, bottom, top = scene.across.low, scene.across.high, scene.up.low, scene.up.high
-    parabola = graph(lambda x: x * x / 4, scene.across)
+def _draw_regions(scene: Scene) -> None:
+    left, right, bottom, top = (
+        scene.x_axis.low,
+        scene.x_axis.high,
+        scene.y_axis.low,
+        scene.y_axis.high,
+    )
+    parabola = graph(lambda x: x * x / 4, scene.x_axis)
     for side, word, color in ((left, "stable", "green"), (right, "unstable", "orange")):
-        arm = [(side * i / 40, (side * i / 40) ** 2 / 4) for i in range(41)]
-        roof = max(top, arm[-1][1])
+        half_parabola = [(side * i / 40, (side * i / 40) ** 2 / 4) for i in range(41)]
+        upper = max(top, half_parabola[-1][1])
         scene.area(
-            [scene.pixels([*arm, (side, roof), (0, roof)])],
+            [scene.pixels([*half_parabola, (side, upper), (0, upper)])],
             color,
             label=f"{word} spiral",
             opacity=0.08,
         )
-        scene.area([scene.pixels([*arm, (side, 0)])], color, opacity=0.2)
+        scene.area([scene.pixels([*half_parabola, (side, 0)])], color, opacity=0.2)
         scene.label(f"{word} node", color, scene.pixels([(0.74 * side, 0.025 * side**2)]), 0)
     below = scene.pixels([(left, 0), (right, 0), (right, bottom), (left, bottom)])
     scene.area([below], "purple", opacity=0.1)
@@ -69,7 +76,7 @@ def draw_trace_determinant_plot(view: View, context: DrawingContext) -> Scene:
     (left, right), (bottom, top) = view._options["spans"]
     axes = Axis("T", "trace, T", left, right), Axis("D", "determinant, D", bottom, top)
     scene = Scene(*axes, title=view._options.get("title", ""))
-    context.reuse(scene, (view, "kinds"), None, _kinds)
+    context.reuse(scene, (view, "kinds"), None, _draw_regions)
     for point in chosen_equilibria(view, context):
         (a, b), (c, d) = point.jacobian
         scene.dot((a + d, a * d - b * c), radius=4)

@@ -17,12 +17,12 @@ from popdyn.scenes.context import DrawingContext
 from popdyn.scenes.view import View
 from popdyn.scenes.views.dispatch import draw
 from popdyn.scenes.widgets.gestures import parameters_for, pointed_at
-from popdyn.scenes.widgets.readouts import course_in_words, equilibrium_rows, readout
+from popdyn.scenes.widgets.readouts import describe_orbit, equilibrium_rows, readout
 
 Json = dict[str, Any]
 
 MOST_ORBITS = 12
-_TIMED = ("time_series", "ensemble_plot")
+_TIME_AXIS_KINDS = ("time_series", "ensemble_plot")
 
 
 class WidgetEngine:
@@ -42,7 +42,9 @@ class WidgetEngine:
         self.limits = {slider["name"]: (slider["min"], slider["max"]) for slider in spec["sliders"]}
         self.whole = {slider["name"] for slider in spec["sliders"] if slider.get("whole")}
         ends = [view._options["until"] for view in self.views if view._kind.startswith("phase_")]
-        ends += [view._options["span"][1] for view in self.views if view._kind.endswith(_TIMED)]
+        ends += [
+            view._options["span"][1] for view in self.views if view._kind.endswith(_TIME_AXIS_KINDS)
+        ]
         self.longest_run: float | None = max(ends, default=None)
 
     def _set(self, name: str, value: float) -> None:
@@ -51,18 +53,18 @@ class WidgetEngine:
             max(round(value) if name in self.whole else value, low), high
         )
 
-    def _rounded(self) -> list[str]:
+    def _round_counts(self) -> list[str]:
         """Make whole the values that count things, and say so."""
-        said = []
+        messages = []
         for name in sorted(self.whole & self.context.values.keys()):
             if (value := self.context.values[name]) % 1:
                 self.context.values[name] = float(math.floor(value + 0.5))
-                said.append(
+                messages.append(
                     f"{plain_symbol(name)} must be whole, so {readable(value)} was rounded."
                 )
-        return said
+        return messages
 
-    def _point_at(self, gesture: Mapping[str, Any]) -> None:
+    def _apply_gesture(self, gesture: Mapping[str, Any]) -> None:
         context, target = self.context, gesture["target"]
         model = context.started(context.model(self.views[gesture["panel"]]._model))
         pointed = pointed_at(gesture)
@@ -97,22 +99,22 @@ class WidgetEngine:
                 context.tracked,
             )
         )
-        if fresh := settings != self._drawn_for:
+        if changed := settings != self._drawn_for:
             self._drawn_for, self._finished = settings, {}
         context.deadline = time.monotonic() + seconds / 5
         panels, notes = [], []
         for i, view in enumerate(self.views):
             context.unfinished, context.notes = False, []
-            context.deadline = context.deadline if fresh else time.monotonic() + 2 * seconds
-            with collecting() as doubts:
-                scene, said = self._finished.get(i) or (draw(view, context), context.notes)
-            for doubt in doubts:
+            context.deadline = context.deadline if changed else time.monotonic() + 2 * seconds
+            with collecting() as warnings:
+                scene, messages = self._finished.get(i) or (draw(view, context), context.notes)
+            for doubt in warnings:
                 context.note(doubt)
                 warn(doubt)
             if not context.unfinished:
-                self._finished[i] = scene, said
+                self._finished[i] = scene, messages
             panels.append(scene)
-            notes += said
+            notes += messages
         context.unfinished, context.notes = (
             len(self._finished) < len(panels),
             list(dict.fromkeys(notes)),
@@ -142,8 +144,8 @@ class WidgetEngine:
         context.active = min(settings["active"], len(context.starts) - 1)
         context.turn, context.rescaled = settings["turn"], bool(settings.get("rescaled"))
         for gesture in gestures:
-            self._point_at(gesture)
-        rounded = self._rounded()
+            self._apply_gesture(gesture)
+        rounded = self._round_counts()
         panels = self._panels(seconds)
         context.notes += rounded
         model = context.started(context.model(self.views[0]._model))
@@ -169,16 +171,16 @@ class WidgetEngine:
 
     def _in_words(self, frame: Json) -> str:
         """For a screen reader."""
-        said = [f"{name} is {readable(x)}." for name, x in frame["sliders"].items()]
+        sentences = [f"{name} is {readable(x)}." for name, x in frame["sliders"].items()]
         for view in self.views:
             options = view._options
             if view._kind == "time_series" or "orbits" in options.get("layers", ()):
                 model = self.context.started(self.context.model(view._model))
-                said = [
-                    course_in_words(self.context, model, options.get("until") or options["span"][1])
+                sentences = [
+                    describe_orbit(self.context, model, options.get("until") or options["span"][1])
                 ]
                 break
         labels = (re.sub(r"[$\\{}]", "", label) for label in self.spec["readouts"])
-        said += map("{}: {}.".format, labels, frame["readouts"])
-        said += [f"At {row['state']}: {row['kind']}." for row in frame["equilibria"]]
-        return " ".join(said + frame["notes"])
+        sentences += map("{}: {}.".format, labels, frame["readouts"])
+        sentences += [f"At {row['state']}: {row['kind']}." for row in frame["equilibria"]]
+        return " ".join(sentences + frame["notes"])

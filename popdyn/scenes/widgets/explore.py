@@ -14,8 +14,8 @@ from popdyn.numerics.analysis.window import round_up
 from popdyn.numerics.dynamics.capabilities import has_fixed_field
 from popdyn.scenes.layers.conventions import shows_equilibria
 from popdyn.scenes.lessons.blocks import Figure, checked_views
-from popdyn.scenes.view import View, plain
-from popdyn.scenes.views.dispatch import own_starts
+from popdyn.scenes.view import View, as_plain_data
+from popdyn.scenes.views.dispatch import initial_starts
 from popdyn.scenes.views.phase_line import phase_line
 from popdyn.scenes.views.phase_plane import phase_plane
 from popdyn.scenes.views.phase_space import phase_space
@@ -58,8 +58,8 @@ def slider(model: Model, name: str, limits: Limits) -> Json:
     bare = name.removesuffix("(0)")
     about = model.system.about(bare)
     value = (model.start if bare != name else model.system.values).get(bare, 1.0)
-    reach = round_up(2 * abs(value)) or 1.0
-    guess = (-reach, reach) if value < 0 else (reach / 100 if value else 0.0, reach)
+    extent = round_up(2 * abs(value)) or 1.0
+    guess = (-extent, extent) if value < 0 else (extent / 100 if value else 0.0, extent)
     given = list(limits or about.range or guess)
     low, high = checked_range(given[:2], name)  # type: ignore[arg-type]
     if not limits:
@@ -140,7 +140,7 @@ def explore(
     )
     limits = chosen if isinstance(chosen, Mapping) else dict.fromkeys(chosen)
     buttons = presets if isinstance(presets, Mapping) else dict.fromkeys(presets)
-    marked = first._kind == "phase_line" or (
+    marks_equilibria = first._kind == "phase_line" or (
         first._kind == "phase_plane"
         and "equilibria" in first._options["layers"]
         and len(first._model.variables) == 2
@@ -153,14 +153,15 @@ def explore(
         "presets": [_preset(models, label, changes) for label, changes in buttons.items()],
         "readouts": dict(readouts or {}),
         "rescalable": len(models[0].variables) > 2 and any(map(is_rescalable, views)),
-        "table": (marked if equilibria is None else equilibria) and shows_equilibria(models[0]),
+        "table": (marks_equilibria if equilibria is None else equilibria)
+        and shows_equilibria(models[0]),
         "settings": {
             "values": {},
-            "starts": own_starts(views),
-            "active": len(own_starts(views)) - 1,
+            "starts": initial_starts(views),
+            "active": len(initial_starts(views)) - 1,
             "turn": [0, 0],
         },
     }
-    for made in spec["sliders"]:
-        made["whole"] &= all(p["values"].get(made["name"], 0) % 1 == 0 for p in spec["presets"])
-    return Widget(views, caption, alt, plain(spec))
+    for entry in spec["sliders"]:
+        entry["whole"] &= all(p["values"].get(entry["name"], 0) % 1 == 0 for p in spec["presets"])
+    return Widget(views, caption, alt, as_plain_data(spec))

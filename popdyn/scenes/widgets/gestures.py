@@ -11,15 +11,15 @@ from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.formulas import number
 
 # A pointer this near to zero, in pixels, is on it.
-_REACH = 3.0
+_SNAP_PIXELS = 3.0
 
 
-def _along(axis: Axis, pixel: float, previous: float | None) -> float:
+def _snapped_value(axis: Axis, pixel: float, previous: float | None) -> float:
     """An arrow key, which has a `previous` place, stops at zero on its way past."""
     if not axis.log and axis.low < 0 < axis.high:
         gap = pixel - axis.pixel(0.0)
         before = gap if previous is None else previous - axis.pixel(0.0)
-        if abs(gap) < (_REACH if previous is None else 0.5) or (
+        if abs(gap) < (_SNAP_PIXELS if previous is None else 0.5) or (
             gap * before < 0 < abs(before) - 0.5
         ):
             return 0.0
@@ -30,7 +30,7 @@ def pointed_at(gesture: Mapping[str, Any]) -> list[tuple[Axis, float]]:
     """Each axis of the gesture's panel, with the value under the pointer."""
     axes, before = [Axis(*axis) for axis in gesture["axes"]], gesture.get("from") or [None, None]
     places = zip(axes, (gesture["x"], gesture["y"]), before, strict=True)
-    return [(axis, _along(axis, pixel, previous)) for axis, pixel, previous in places]
+    return [(axis, _snapped_value(axis, pixel, previous)) for axis, pixel, previous in places]
 
 
 def parameters_for(
@@ -48,14 +48,14 @@ def parameters_for(
         for name, x in zip(names, first, strict=True)
     ]
 
-    def miss(values: Vector) -> list[float]:
+    def residuals(values: Vector) -> list[float]:
         moved = model.set(dict(zip(names, values, strict=True)))
         pairs = zip(place, target["at"], strict=True)
         return [axis.pixel(number(moved, q)) - axis.pixel(goal) for (axis, goal), q in pairs]
 
     steps = [1e-6 * scale for scale in scales]
     found = minimize(
-        lambda x: forward_differences(miss, x, steps), first, rounds=40, settled=1e-6
+        lambda x: forward_differences(residuals, x, steps), first, rounds=40, settled=1e-6
     ).x
     return {
         name: round(float(f"{x:.3g}"), 4 - math.floor(math.log10(scale))) + 0.0

@@ -16,7 +16,7 @@ _MATH = re.compile(r"(?<!\\)\$(?=\S)([^$]+)(?<=[^\s\\])\$(?!\d)")
 _SUBSCRIPT = r"<sub>\1</sub>"
 
 
-def _for_later(latex: str) -> str:
+def _typeset_in_browser(latex: str) -> str:
     return f"<span data-tex>{escape(latex)}</span>"
 
 
@@ -77,7 +77,11 @@ def hint(panels: Sequence[Json]) -> str:
 
 
 def widget_html(
-    spec: Json, frame: Json, pictures: Sequence[str], alt: str, typeset: Typeset = _for_later
+    spec: Json,
+    frame: Json,
+    pictures: Sequence[str],
+    alt: str,
+    typeset: Typeset = _typeset_in_browser,
 ) -> str:
     """What goes inside the element. `pictures` holds the SVG of each panel, if there is any.
 

@@ -31,14 +31,14 @@ def _value(orbit: Orbit, quantity: str, t: float) -> float:
 
 
 @lru_cache(maxsize=2)
-def _turns(orbit: Orbit, quantity: str) -> tuple[list[Point], list[Point]]:
+def _extrema(orbit: Orbit, quantity: str) -> tuple[list[Point], list[Point]]:
     """The time and height of each peak, and of each trough."""
     return orbit.extrema(_parsed(orbit.model, quantity))
 
 
-def _last_turn(orbit: Orbit, name: str) -> tuple[float, float] | None:
+def _last_cycle(orbit: Orbit, name: str) -> tuple[float, float] | None:
     """The times of the last two peaks, if they stand clear of rounding noise."""
-    peaks, troughs = _turns(orbit, name)
+    peaks, troughs = _extrema(orbit, name)
     if len(peaks) < 2:
         return None
     (since, _), (until, high) = peaks[-2:]
@@ -50,7 +50,7 @@ def _measured(orbit: Orbit, word: str, quantity: str) -> float:
     if word == "final":
         return _value(orbit, quantity, orbit.end)
     values = [_value(orbit, quantity, t) for t in (0.0, orbit.end)]
-    values += [x for _, x in _turns(orbit, quantity)[word == "min"]]
+    values += [x for _, x in _extrema(orbit, quantity)[word == "min"]]
     return max(values) if word == "max" else min(values)
 
 
@@ -61,14 +61,14 @@ def _at_rest(orbit: Orbit) -> bool:
     return steady and orbit.outcome == "completed"
 
 
-def _over_a_turn(context: DrawingContext, model: Model, until: float, quantity: str) -> str:
+def _over_last_cycle(context: DrawingContext, model: Model, until: float, quantity: str) -> str:
     """The period, or the mean of a `quantity`. A run too short for a turn is taken further."""
     notes = list(context.notes)
     for factor in (1, 4, 16):
         orbit = context.orbit(model, factor * until)
         context.notes[:] = notes if factor > 1 else context.notes
-        if turn := _last_turn(orbit, model.variables[0]):
-            since, end = turn
+        if cycle := _last_cycle(orbit, model.variables[0]):
+            since, end = cycle
             return readable(
                 orbit.mean(_parsed(model, quantity), since, end) if quantity else end - since
             )
@@ -84,7 +84,7 @@ def readout(context: DrawingContext, model: Model, text: str, until: float) -> s
     """An expression in the parameters and starts, or a measurement on the active orbit."""
     word, _, quantity = text.partition(" of ")
     if text == "period" or (word == "mean" and quantity):
-        return _over_a_turn(context, model, until, quantity)
+        return _over_last_cycle(context, model, until, quantity)
     if word in _MEASURES and quantity:
         value = _measured(context.orbit(model, until), word, quantity)
     else:
@@ -100,7 +100,7 @@ def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, An
     for point in found:
         if all(point[name] >= 0 for name in model.system.nonnegative()):
             values = [v for v in point.eigenvalues if v.imag >= 0]
-            spelled = [
+            formatted = [
                 readable(v).replace(" + ", " ± ") if v.real or not v.imag else f"±{readable(v)}"
                 for v in values
             ]
@@ -109,7 +109,8 @@ def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, An
                 {
                     "state": place,
                     "kind": point.kind if point.isolated else "one of a continuum",
-                    "eigenvalues": ", ".join(spelled) or "none: the rates have no derivative here",
+                    "eigenvalues": ", ".join(formatted)
+                    or "none: the rates have no derivative here",
                     "fill": fill_of(point),
                 }
             )
@@ -118,7 +119,7 @@ def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, An
     return rows[:_MOST_ROWS]
 
 
-def course_in_words(context: DrawingContext, model: Model, until: float) -> str:
+def describe_orbit(context: DrawingContext, model: Model, until: float) -> str:
     """What the active orbit does in the last third of its run."""
     orbit = context.orbit(model, until)
     _, *columns = orbit.columns([orbit.end * (i / 180) for i in range(120, 181)])
@@ -127,10 +128,10 @@ def course_in_words(context: DrawingContext, model: Model, until: float) -> str:
         values = [x if abs(x) > 1e-300 else 0.0 for x in values]
         first, last, low, high = map(readable, (values[0], values[-1], min(values), max(values)))
         if low == high:
-            course = f"steady at {last}"
+            behavior = f"steady at {last}"
         elif (first, last) in ((low, high), (high, low)):
-            course = f"{'rising' if last == high else 'falling'} to {last}"
+            behavior = f"{'rising' if last == high else 'falling'} to {last}"
         else:
-            course = f"swinging between {low} and {high}"
-        parts.append(f"{short_name(model, name)} {course}")
+            behavior = f"swinging between {low} and {high}"
+        parts.append(f"{short_name(model, name)} {behavior}")
     return f"Late in the run: {'; '.join(parts)}."
