@@ -16,6 +16,8 @@ from popdyn.scenes.view import View
 from popdyn.scenes.views.dispatch import figure_scenes
 
 _UNDATED_METADATA = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
+# A scene's pixel is one point, 1/72 inch, so a PNG has three pixels for each.
+_DPI = 216
 
 
 def _figure(views: Sequence[View]) -> Figure:
@@ -38,7 +40,7 @@ def save(views: Sequence[View], path: str | os.PathLike[str]) -> None:
     figure = _figure(views)
     try:
         with matplotlib.rc_context(SETTINGS):
-            figure.savefig(path, format=ending[1:], dpi=216, metadata=_UNDATED_METADATA[ending])
+            figure.savefig(path, format=ending[1:], dpi=_DPI, metadata=_UNDATED_METADATA[ending])
     except OSError as error:
         raise PopdynError(f"Cannot write {path}: {error.strerror}.") from None
 

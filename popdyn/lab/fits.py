@@ -21,7 +21,7 @@ from popdyn.scenes.layers.sampling import fitted_range
 from popdyn.scenes.lessons.blocks import figure, table
 from popdyn.scenes.view import View
 from popdyn.scenes.views.chart import chart
-from popdyn.scenes.views.fit_plot import fit_plot
+from popdyn.scenes.views.fit_plot import MOST_DATA_POINTS, fit_plot
 
 _BOXES = {"column": "Columns", "where": "Rows"}
 
@@ -51,7 +51,9 @@ def _residual_plot(found: Fit) -> View:
     for name, column in found.residuals.items():
         points = [(t, x) for t, x in zip(found.times, column, strict=True) if x is not None]
         view = view.dots(
-            points[:: 1 + len(points) // 2000], label=name, color=color_of(found.model, name)
+            points[:: 1 + len(points) // MOST_DATA_POINTS],
+            label=name,
+            color=color_of(found.model, name),
         )
     return view
 

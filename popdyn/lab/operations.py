@@ -14,6 +14,11 @@ from popdyn.model.formats.xpp import from_xpp
 from popdyn.numerics.dynamics.simulate import simulate
 from popdyn.scenes.view import pack
 
+# An exported solution is sampled at this many equal steps of time.
+_EXPORT_STEPS = 1000
+# The time allowed for closed forms. It is generous because SymPy is slow in a browser.
+_DERIVE_SECONDS = 90
+
 
 def catalog() -> list[list[str]]:
     return sorted(([name, load(name).title] for name in models()), key=lambda pair: pair[1])
@@ -31,7 +36,7 @@ def export(state: Json, form: str) -> str:
     lab = read_quietly(state)
     if form == "model":
         return lab.model.text + "\n"
-    run = simulate(lab.model, lab.view["until"], step=lab.view["until"] / 1000)
+    run = simulate(lab.model, lab.view["until"], step=lab.view["until"] / _EXPORT_STEPS)
     # Names hold only letters, digits and underscores, so no cell can be read as a formula.
     rows = (
         ",".join(f"{x:.10g}" for x in row) for row in zip(run.t, *run.states.values(), strict=True)
@@ -42,7 +47,7 @@ def export(state: Json, form: str) -> str:
 def derive(state: Json) -> list[Json]:
     from popdyn.symbolic.derive import derive  # the page fetches SymPy only for this
 
-    found = derive(read_quietly(state).model, seconds=90)
+    found = derive(read_quietly(state).model, seconds=_DERIVE_SECONDS)
     return [*notebook.warnings(), notebook.as_output(found)]
 
 

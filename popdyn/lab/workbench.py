@@ -22,6 +22,8 @@ from popdyn.scenes.widgets.explore import explore
 from popdyn.scenes.widgets.markup import widget_html
 
 _STATE_KINDS = ("line", "plane", "space", "time")
+# These views describe long-term behavior, so they run for multiples of the lab's end time.
+_ORBIT_DIAGRAM_FACTOR, _LYAPUNOV_FACTOR = 4, 20
 
 
 def _state_view(lab: LabState, kind: str) -> View:
@@ -61,10 +63,10 @@ def _views(lab: LabState) -> list[View]:
     elif kind == "map":
         first = regime_map_plot(model, {name: lab.spans[name] for name in (vary, view["vary2"])})
     elif kind == "orbit":
-        until = 4 * view["until"]
+        until = _ORBIT_DIAGRAM_FACTOR * view["until"]
         first = orbit_diagram_plot(model, vary, lab.spans[vary], shown, until, y_range=height)
     else:
-        first = lyapunov_plot(model, 20 * view["until"], count=3)
+        first = lyapunov_plot(model, _LYAPUNOV_FACTOR * view["until"], count=3)
     return [first, _state_view(lab, next(k for k in lab.kinds() if k in _STATE_KINDS))]
 
 

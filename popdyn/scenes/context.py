@@ -22,9 +22,13 @@ T = TypeVar("T")
 
 # This many results are kept from one drawing to the next.
 _MOST_CACHED = 48
+# The step limit keeps a widget responsive. An orbit that reaches it is drawn in part.
 _DRAWING_OPTIONS = Options(DRAWING_TOLERANCE, most_steps=60_000)
 # Playback shows this many moments of a run.
 FRAMES = 300
+# An orbit that ends early adds a note only while there are fewer notes than this, so that many
+# orbits do not flood the reader.
+_MOST_ORBIT_NOTES = 2
 
 
 @dataclass
@@ -168,6 +172,6 @@ class DrawingContext:
 
         key = (model.system.digest, *model.system.values.items(), *model.start.items(), until)
         orbit, note = self.cached(key, solve)
-        if note and len(self.notes) < 2:
+        if note and len(self.notes) < _MOST_ORBIT_NOTES:
             self.note(note)
         return orbit

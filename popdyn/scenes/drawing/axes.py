@@ -8,6 +8,9 @@ from popdyn.model.expressions.printing import readable
 
 # Far enough outside a panel for any line to leave at its true angle.
 _FAR = 1e7
+# A logarithmic axis has ticks at powers of ten if its ends differ by more than this factor. A
+# shorter one would get too few that way.
+_DECADE_TICKS_RATIO = 30
 
 
 class Axis(NamedTuple):
@@ -51,7 +54,7 @@ class Axis(NamedTuple):
                 low=self.low + self.origin, high=self.high + self.origin, origin=0
             )
             return [(value - self.origin, text) for value, text in shifted.ticks(most)]
-        if self.log and self.high > 30 * self.low:
+        if self.log and self.high > _DECADE_TICKS_RATIO * self.low:
             first, last = (
                 math.ceil(math.log10(self.low) - 1e-9),
                 math.floor(math.log10(self.high) + 1e-9),

@@ -9,6 +9,10 @@ Line = list[Point]
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
+# The end of a chord counts as lying on a polygon's edge if it is within this many pixels of it.
+_ON_EDGE_PIXELS = 2
+# A simplified outline stays within just under half a cell of the grid's border.
+_OUTLINE_TOLERANCE = 0.49
 
 
 def inside(point: Point, box: Box, margin: float = 0.5) -> bool:
@@ -98,7 +102,7 @@ def cut(ring: Line, chord: Line) -> list[Line] | None:
             for i, (a, b) in enumerate(pairwise([*ring, ring[0]]))
         ]
         gap, fraction, i = min(projections)
-        if gap > 2:
+        if gap > _ON_EDGE_PIXELS:
             return None
         places.append(i + fraction)
     if places[0] > places[1]:
@@ -149,5 +153,5 @@ def outlines(cells: Sequence[Sequence[int]]) -> list[Line]:
                 ):
                     ring.pop()
                 ring.append((x, y))
-        rings.append(simplify([*ring, ring[0]], 0.49))
+        rings.append(simplify([*ring, ring[0]], _OUTLINE_TOLERANCE))
     return rings

@@ -30,6 +30,10 @@ from popdyn.scenes.drawing.style import (
 Mark = dict[str, Any]
 Pairs = Iterable[Sequence[float]]
 
+# Labels avoid the dots of a scatter plot only if there are fewer than this, which bounds the cost
+# of placing them.
+_MOST_OBSTACLE_DOTS = 2000
+
 
 class Curve(NamedTuple):
     """Points as two columns, which is quicker than pairs when there are many."""
@@ -252,7 +256,7 @@ class Scene:
         }
         lines = strokes.pack([(x, y), (x + 0.1, y)] for x, y in sorted(dots))
         self.stroke(lines, color, width=size)
-        if len(dots) < 2000:
+        if len(dots) < _MOST_OBSTACLE_DOTS:
             self._obstacles += packed(lines)
 
     def handle(self, point: Sequence[float], color: str, name: str, **target: Any) -> None:

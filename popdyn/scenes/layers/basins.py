@@ -16,6 +16,9 @@ from popdyn.scenes.drawing.style import color_of, series_color
 from popdyn.scenes.layers.conventions import short_name
 from popdyn.scenes.layers.overlays import cell_outlines
 
+# The cells of a grid of basins or regimes are halved this many times near a boundary.
+GRID_DETAIL = 3
+
 
 def grids_as_json(trials: Iterator[OutcomeGrid | None]) -> Iterator[Any]:
     """For `DrawingContext.gradually`: the labels, and the grid as rows of one character a cell."""
@@ -91,7 +94,8 @@ def shade_basins(
     )
     if pieces is None:
         trials = context.incrementally(
-            cache_key(model, "basins", spans), lambda: grids_as_json(basin_trials(model, spans, 3))
+            cache_key(model, "basins", spans),
+            lambda: grids_as_json(basin_trials(model, spans, GRID_DETAIL)),
         )
         found = list(regions(scene, trials))
     else:

@@ -65,6 +65,8 @@ def checked_starts(model: Model, starts: Sequence[Start] | None) -> list[dict[st
 
 # The share of a run that is left out, while the orbit finds its attractor.
 TRANSIENT_FRACTION = 0.2
+# The solver's tolerance on the long runs that give a return map or a Poincaré section.
+SECTION_TOLERANCE = 1e-7
 
 
 def chosen_equilibria(view: View, context: DrawingContext) -> list[Equilibrium]:

@@ -19,7 +19,10 @@ T = TypeVar("T")
 # From a state to its place on the axes and then, in a 3-D view, its nearness from -1 to 1.
 Projection = Callable[[Sequence[float]], list[float]]
 
+# An orbit in 3-D is split by depth into this many bands, each with its own width and opacity.
 _DEPTH_BANDS = 5
+# An orbit with more points than this is drawn thinner, so that its loops stay distinct.
+_LONG_ORBIT_POINTS = 2500
 
 
 def in_axis_order(
@@ -86,7 +89,7 @@ def draw_orbits(
         orbit = context.orbit(context.started(model, start), until)
         xs, ys, *nearness = project(orbit.polyline(widths, since)[1:])
         width = 1.9 if context.interactive and i == context.active % len(context.starts) else 1.4
-        width = 1.1 if options["scales"] or len(xs) > 2500 else width
+        width = 1.1 if options["scales"] or len(xs) > _LONG_ORBIT_POINTS else width
         if nearness:
             _draw_depth_cued(scene, Curve(xs, ys), nearness[0], "ink", width)
             scene.lines(Curve(xs, ys), "ink", arrows=3, width=1.4, opacity=0)

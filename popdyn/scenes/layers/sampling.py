@@ -15,10 +15,16 @@ from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.drawing.geometry import Line
 from popdyn.scenes.formulas import expression, formula, values_of
 
+# A graph is sampled on this many intervals, each under two pixels wide.
+_GRAPH_INTERVALS = 200
+# A fitted logarithmic axis spans at most this many decades, so that a population that dies out does
+# not squash the other curves.
+_MOST_DECADES = 12
+
 
 @lru_cache(maxsize=16)
 def _abscissas(x_axis: Axis) -> list[float]:
-    return [x_axis.at_fraction(i / 200) for i in range(201)]
+    return [x_axis.at_fraction(i / _GRAPH_INTERVALS) for i in range(_GRAPH_INTERVALS + 1)]
 
 
 def graph(f: Callable[[float], float], x_axis: Axis, height: float = math.inf) -> Line:
@@ -71,7 +77,7 @@ def fitted_range(values: Sequence[float], log: bool = False) -> tuple[float, flo
     usable = [x for x in values if abs(x) < 1e290 and (x > 0 or not log)] or [1.0]
     if log:
         top = math.floor(math.log10(max(max(usable), 1e-280))) + 1
-        return 10.0 ** max(top - 12, math.floor(math.log10(min(usable)))), 10.0**top
+        return 10.0 ** max(top - _MOST_DECADES, math.floor(math.log10(min(usable)))), 10.0**top
     low, high = min(0.0, *usable), max(0.0, *usable)
     if high - low < 1e-290:
         return 0.0, 1.0

@@ -23,6 +23,13 @@ from popdyn.scenes.drawing.style import DOTS
 from popdyn.scenes.layers.basins import shade_basins
 from popdyn.scenes.layers.orbits import in_axis_order
 
+# The search for a cycle starts this fraction of the window away from an equilibrium.
+_SEED_OFFSET = 0.01
+# The search gives up after fewer rounds than usual, because a widget is waiting for it.
+_CYCLE_SEARCH_ROUNDS = 2
+# The solver's tolerance for the one period of a cycle that is drawn.
+_CYCLE_TOLERANCE = 1e-8
+
 
 def _cycles(model: Model, points: Sequence[Equilibrium], spans: Sequence[Range]) -> Iterator[Any]:
     """Each cycle lies around an equilibrium: seek it from just beside one, and from the start."""
@@ -33,13 +40,13 @@ def _cycles(model: Model, points: Sequence[Equilibrium], spans: Sequence[Range])
         if p.kind.endswith(("spiral", "node")) and (p.kind.endswith("spiral") or not p.stable)
     ]
     seeds = [
-        ([x + 0.01 * (b - a) for x, (a, b) in zip(p._rows(), spans, strict=True)], p.stable)
+        ([x + _SEED_OFFSET * (b - a) for x, (a, b) in zip(p._rows(), spans, strict=True)], p.stable)
         for p in candidates
         if all(p._rows()) or not any(per_capita(model))
     ]
     for state, backward in [*seeds, (model.system.require_start(), False)] if seeds else []:
         yield None
-        found = find_periodic_orbit(flow_of(model, state, backward), watches=2)
+        found = find_periodic_orbit(flow_of(model, state, backward), watches=_CYCLE_SEARCH_ROUNDS)
         if (
             found
             and abs(found.multipliers[0]) < 1 - 1e-6
@@ -47,7 +54,7 @@ def _cycles(model: Model, points: Sequence[Equilibrium], spans: Sequence[Range])
         ):
             periods.append(found.period)
             flow = flow_of(model, found.flow.state(found.y), backward)
-            orbit = Solution(integrate(flow, found.period, Options(1e-8)))
+            orbit = Solution(integrate(flow, found.period, Options(_CYCLE_TOLERANCE)))
             yield [backward, [[float(f"{x:.5g}") for x in row] for row in orbit._rows()]]
 
 

@@ -10,6 +10,10 @@ from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.layers.conventions import axis_of
 from popdyn.scenes.layers.sampling import fitted_range
 
+# The vertical axis's label must fit beside the panel. Two names give way to their symbols at this
+# many characters, and this many symbols give way to the word "value".
+_TOO_LONG_LABEL, _TOO_MANY_SYMBOLS = 32, 6
+
 
 def time_axes(model: Model, options: Mapping[str, Any], values: Sequence[float]) -> Scene:
     shown = list(options["show"].items())
@@ -21,10 +25,10 @@ def time_axes(model: Model, options: Mapping[str, Any], values: Sequence[float])
         words = " and ".join(name for name, _ in shown)
         symbols = (
             ", ".join(plain_symbol(q) for _, q in shown)
-            if len(shown) < 6 and all(q in model.system.names for _, q in shown)
+            if len(shown) < _TOO_MANY_SYMBOLS and all(q in model.system.names for _, q in shown)
             else "value"
         )
-        label = words if len(shown) == 2 and len(words) < 32 else symbols
+        label = words if len(shown) == 2 and len(words) < _TOO_LONG_LABEL else symbols
         label += f" ({units.pop()})" if len(units) == 1 and "" not in units else ""
     name = shown[0][1] if len(shown) == 1 and shown[0][1] in model.variables else "#"
     y_axis = axis_of(

@@ -13,6 +13,8 @@ _SCALE_STYLES = {
     2: [("red", "fast"), ("green", "slow")],
     3: [("red", "fast"), ("gold", "intermediate"), ("green", "slow")],
 }
+# The singular orbit is followed for this many legs for each time scale after the first.
+_LEGS_PER_SCALE = 7
 
 
 def draw_manifold(scene: Scene, context: DrawingContext, view: View, model: Model) -> None:
@@ -40,7 +42,9 @@ def draw_singular_orbit(
     )
 
     def draw(part: Scene) -> None:
-        legs = context.cached(key, lambda: singular_orbit(model, scales, legs=7 * len(scales) - 7))
+        legs = context.cached(
+            key, lambda: singular_orbit(model, scales, legs=_LEGS_PER_SCALE * (len(scales) - 1))
+        )
         for scale, (color, name) in enumerate(_SCALE_STYLES[min(len(scales), 3)]):
             curves = [list(map(project, leg.points)) for leg in legs if min(leg.scale, 2) == scale]
             part.lines(curves, color, width=2.2 + 0.9 * scale, arrows=1, label=name)

@@ -14,6 +14,7 @@ from popdyn.numerics.maths.rounding import MARGIN, bounded
 
 # Formulas are compared at this many random points, and must have values at an eighth of them.
 _TRIALS = 80
+_FEWEST_VALID_TRIALS = _TRIALS // 8
 _NOT_YET = "Not yet. Check your steps and try again."
 _APPROXIMATELY = re.compile(r"^(?:about|approx(?:imately|\.)?|roughly|ca\.)\s+", re.IGNORECASE)
 _GROUPED_DIGITS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[,'’ \u00a0\u202f]\d{3})+(?!\d)")
@@ -28,6 +29,9 @@ _INFORMAL_NOTATION = (
 )
 # An answer that is out by one of these is probably in another unit.
 _UNIT_FACTORS = (0.01, 1e3, 1e6)
+# A wrong number is called close if its relative error is within this multiple of the tolerance, or
+# within the fixed error, whichever is larger.
+_CLOSE_FACTOR, _CLOSE_ERROR = 5, 0.02
 
 
 def _sample_points(sizes: Mapping[str, float]) -> Iterator[dict[str, float]]:
@@ -55,7 +59,7 @@ def _agree(given: Expr, expected: Expr, sizes: Mapping[str, float], tolerance: f
         if not math.isclose(value, expected_value, rel_tol=tolerance, abs_tol=rounding):
             return False
         tested += 1
-    return tested >= _TRIALS // 8
+    return tested >= _FEWEST_VALID_TRIALS
 
 
 def _abbreviates(word: str, unit: str) -> bool:
@@ -115,7 +119,7 @@ def _as_read(given: Expr, number: Expr) -> str:
 
 
 def _hint(question: Mapping[str, Any], given: Expr, expected: Expr) -> str:
-    tolerance, unit = max(5 * question["tolerance"], 0.02), question.get("unit")
+    tolerance, unit = max(_CLOSE_FACTOR * question["tolerance"], _CLOSE_ERROR), question.get("unit")
     if question["names"]:
         return _NOT_YET
     if _agree(given, expected, {}, tolerance):

@@ -13,6 +13,12 @@ from popdyn.model.model import Model
 from popdyn.scenes.formulas import expression, number, values_of
 from popdyn.scenes.lessons.answers import check
 
+# The default relative errors allowed in a number. An answer that is exact in three figures needs no
+# rounding, so it is held to less, and a whole number to less again.
+_DEFAULT_TOLERANCE, _EXACT_TOLERANCE, _INTEGER_TOLERANCE = 0.01, 0.005, 0.001
+# Equivalent formulas differ only by rounding error.
+_FORMULA_TOLERANCE = 1e-7
+
 
 @dataclass(frozen=True)
 class Question:
@@ -26,7 +32,13 @@ def _numeric_spec(answer: Any, tolerance: float | None) -> dict[str, Any]:
     if tolerance is None:
         rounded = float(f"{value:.3g}")
         exact = math.isclose(value, rounded, rel_tol=1e-7)
-        tolerance = 0.01 if not exact else 0.001 if rounded.is_integer() else 0.005
+        tolerance = (
+            _DEFAULT_TOLERANCE
+            if not exact
+            else _INTEGER_TOLERANCE
+            if rounded.is_integer()
+            else _EXACT_TOLERANCE
+        )
     return {"expected": exact_number(value), "tolerance": positive(tolerance, "The tolerance")}
 
 
@@ -77,7 +89,7 @@ def ask(
     spec |= {
         "expected": to_text(expected),
         "names": {n: sizes[n] or 1.0 for n in offered},
-        "tolerance": 1e-7,
+        "tolerance": _FORMULA_TOLERANCE,
     }
     if not expected.names:
         spec |= _numeric_spec(number(model, answer), tolerance)

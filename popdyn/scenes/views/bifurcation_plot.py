@@ -34,6 +34,12 @@ _POINT_LABELS = {
 }
 # A branch runs off to infinity if it grows to this many times its usual height.
 _DIVERGENCE_RATIO = 300
+# A branch's typical height is the one that it stays under over this fraction of its span.
+_TYPICAL_QUANTILE = 0.8
+# A population that is negative by no more than this is zero, apart from rounding error.
+_ZERO_TOLERANCE = 1e-9
+# With more bifurcations than this, those within the given distance share one label.
+_MOST_UNCROWDED_POINTS, _CLUSTER_PIXELS = 6, 30
 
 
 def _rounded(values: Sequence[float]) -> list[float]:
@@ -90,7 +96,7 @@ def _marks_of(
     nonnegative = model.system.nonnegative()
     for branch in found.branches:
         heights = [
-            x if all(branch.states[n][i] >= -1e-9 for n in nonnegative) else None
+            x if all(branch.states[n][i] >= -_ZERO_TOLERANCE for n in nonnegative) else None
             for i, x in enumerate(branch.states[show])
         ]
         for stable, part in split_by_stability(
@@ -104,7 +110,7 @@ def _marks_of(
             ):
                 yield ["cycle", stable, [_rounded(point) for point in piece]]
     for point in found.points:
-        if all(point.state[name] >= -1e-9 for name in nonnegative):
+        if all(point.state[name] >= -_ZERO_TOLERANCE for name in nonnegative):
             yield ["point", point.kind, [_rounded((point.value, _height(point, show, families)))]]
     yield from (["note", note, []] for note in found.notes if "cycle" in note)
 
@@ -154,7 +160,8 @@ def _draw_bifurcations(scene: Scene, points: Sequence[tuple[str, Point]]) -> Non
     for kind, point in sorted(points, key=lambda item: (item[0] == "branch", item[1])):
         (at,) = scene.pixels([point])
         unlabeled = any(
-            kind == other == "branch" or (len(points) > 6 and math.dist(at, there) < 30)
+            kind == other == "branch"
+            or (len(points) > _MOST_UNCROWDED_POINTS and math.dist(at, there) < _CLUSTER_PIXELS)
             for other, there in named
         )
         scene.dot(point, radius=3.5, label="" if unlabeled else _POINT_LABELS.get(kind, kind))
@@ -179,7 +186,7 @@ def _heights_for_range(points: Sequence[Point]) -> list[float]:
     """A branch's heights. If it runs off to infinity, those over most of its span stand for it."""
     spans = sorted((abs(b[1]), abs(b[0] - a[0])) for a, b in pairwise(points))
     covered = list(accumulate(width for _, width in spans))
-    typical = spans[bisect_left(covered, 0.8 * covered[-1])][0] if spans else 0.0
+    typical = spans[bisect_left(covered, _TYPICAL_QUANTILE * covered[-1])][0] if spans else 0.0
     diverges = 0 < _DIVERGENCE_RATIO * typical < spans[-1][0] if spans else False
     return [y for _, y in points if not diverges or abs(y) <= 2 * typical]
 

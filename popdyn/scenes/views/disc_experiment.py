@@ -16,7 +16,10 @@ from popdyn.scenes.formulas import Quantity, number
 from popdyn.scenes.view import View, make_view
 
 _TAPS_PER_SECOND = 4
-_MOST_DISCS = 400
+# These limits keep a trial quick, and each disc small beside the table.
+_MOST_DISCS, _MOST_SEARCH_RATE = 400, 0.1
+# Each number of discs is tried this many times, to show the scatter in the catch.
+_TRIALS_PER_COUNT = 3
 
 
 def trial(
@@ -92,10 +95,10 @@ def _settings(view: View, context: DrawingContext) -> tuple[int, float, float, i
     discs, search, handling, seed = (
         number(context.model(view._model), q) for q in view._options["given"]
     )
-    if not (0 <= discs <= _MOST_DISCS and 0 <= search <= 0.1 and handling >= 0):
+    if not (0 <= discs <= _MOST_DISCS and 0 <= search <= _MOST_SEARCH_RATE and handling >= 0):
         raise PopdynError(
-            f"The table takes 0 to {_MOST_DISCS} discs, a search rate from 0 to 0.1, and no "
-            "negative handling time."
+            f"The table takes 0 to {_MOST_DISCS} discs, a search rate from 0 to "
+            f"{_MOST_SEARCH_RATE}, and no negative handling time."
         )
     return round(discs), search, handling, round(seed)
 
@@ -144,7 +147,7 @@ def draw_disc_counts(view: View, context: DrawingContext) -> Scene:
         view._model, "discs", search, handling, seed, options["counts"], options["duration"]
     )
     for point in context.incrementally(
-        key, lambda: ([n, catch(n, i)] for i in range(3) for n in options["counts"])
+        key, lambda: ([n, catch(n, i)] for i in range(_TRIALS_PER_COUNT) for n in options["counts"])
     ):
         scene.dot(point, "blue", radius=2.8)
     scene.dot((count, catch(count, 0)), "orange", fill="open", label="this table")

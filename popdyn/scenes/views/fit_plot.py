@@ -9,6 +9,9 @@ from popdyn.scenes.layers.sampling import fitted_range
 from popdyn.scenes.view import View, drawn_on
 from popdyn.scenes.views.time_series import time_series
 
+# A column with this many observations or more is thinned, so that it stays quick to draw.
+MOST_DATA_POINTS = 2000
+
 
 def fit_plot(result: Fit, *, log: bool = False, ax: Any = None) -> View:
     """The fitted solution with the data. The time axis is marked as the table is, but the times of
@@ -27,7 +30,7 @@ def fit_plot(result: Fit, *, log: bool = False, ax: Any = None) -> View:
     for i, (name, values) in enumerate(result.observed.items()):
         points = [(t, x) for t, x in zip(times, values, strict=True) if x is not None]
         view = view.dots(
-            points[:: 1 + len(points) // 2000],
+            points[:: 1 + len(points) // MOST_DATA_POINTS],
             color=color_of(result.model, name),
             filled=i % 2 == 0,
         )

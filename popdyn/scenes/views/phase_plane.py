@@ -38,6 +38,8 @@ _LAYERS = (
     "cycles",
     "eigenvectors",
 )
+# The direction field has this many arrows along each side of the panel.
+_FIELD_ARROWS = 13
 
 
 def phase_plane(
@@ -115,7 +117,7 @@ def _linearization(model: Model, point: Equilibrium) -> Model:
 
 
 def _draw_direction_field(scene: Scene, model: Model, window: Window, order: Sequence[int]) -> None:
-    rows = direction_field(model, window, count=13)
+    rows = direction_field(model, window, count=_FIELD_ARROWS)
     ordered = rows if order[0] == 0 else [(y, x, dy, dx) for x, y, dx, dy in rows]
     arrows = scene.run_kernel(plotting.field, list(chain.from_iterable(ordered)))
     scene.stroke(arrows, "faint", FIELD, width=1)

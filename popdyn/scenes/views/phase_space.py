@@ -43,6 +43,10 @@ from popdyn.scenes.view import View, make_view
 
 # The side of the box in pixels, and the eye's distance from its middle in sides.
 _BOX_SIDE, _CAMERA_DISTANCE = 178.0, 5.0
+# The camera stays between about level with the floor and just short of overhead, in degrees.
+_MIN_ELEVATION, _MAX_ELEVATION = -5, 89
+# An axis whose name has more characters than this is labeled by its symbol alone, to fit.
+_LONGEST_AXIS_NAME = 16
 
 
 def phase_space(
@@ -99,7 +103,7 @@ def phase_space(
 
 def _make_camera(azimuth: float, elevation: float) -> Callable[[Sequence[float]], list[float]]:
     """From the unit cube to the panel's right, up and nearness."""
-    a, b = math.radians(azimuth), math.radians(min(max(elevation, -5), 89))
+    a, b = math.radians(azimuth), math.radians(min(max(elevation, _MIN_ELEVATION), _MAX_ELEVATION))
     cos_a, sin_a, cos_b, sin_b = math.cos(a), math.sin(a), math.cos(b), math.sin(b)
 
     def camera(point: Sequence[float]) -> list[float]:
@@ -151,7 +155,7 @@ def _draw_box(
         words = short_name(model, name)
         words = (
             plain_symbol(name)
-            if words == plain_symbol(name) or len(words) > 16
+            if words == plain_symbol(name) or len(words) > _LONGEST_AXIS_NAME
             else f"{words}, {plain_symbol(name)}"
         )
         x, y = (

@@ -11,7 +11,7 @@ from popdyn.numerics.analysis.outcomes import OutcomeGrid
 from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import series_color
-from popdyn.scenes.layers.basins import grids_as_json, regions
+from popdyn.scenes.layers.basins import GRID_DETAIL, grids_as_json, regions
 from popdyn.scenes.layers.conventions import Span, axis_of
 from popdyn.scenes.view import View, make_view
 
@@ -47,7 +47,7 @@ def draw_regime_map_plot(view: View, context: DrawingContext) -> Scene:
     scene = Scene(x_axis, y_axis, title=options.get("title", ""))
     key = cache_key(model, "regimes", spans, reduction(model).totals, without=list(spans))
     data = options["ready"] or context.incrementally(
-        key, lambda: grids_as_json(regime_trials(model, spans, regime, 3))
+        key, lambda: grids_as_json(regime_trials(model, spans, regime, GRID_DETAIL))
     )
     shapes = context.cached(f"{key} {scene.box} {len(data)}", lambda: list(regions(scene, data)))
     for i, (label, rings) in enumerate(shapes):

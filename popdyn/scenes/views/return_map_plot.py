@@ -13,9 +13,12 @@ from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.drawing.scene import Scene
 from popdyn.scenes.drawing.style import color_of
-from popdyn.scenes.layers.conventions import TRANSIENT_FRACTION, Span
+from popdyn.scenes.layers.conventions import SECTION_TOLERANCE, TRANSIENT_FRACTION, Span
 from popdyn.scenes.layers.sampling import tight_range
 from popdyn.scenes.view import View, make_view
+
+# Up to this many distinct maxima, as on a periodic orbit, are drawn larger so that they show.
+_MOST_LARGE_DOTS = 40
 
 
 def return_map_plot(
@@ -34,7 +37,7 @@ def draw_return_map_plot(view: View, context: DrawingContext) -> Scene:
     show, until = options["show"], options["until"]
 
     def peaks() -> Iterator[Any]:
-        for moment in maxima(model, show, until, 1e-7):
+        for moment in maxima(model, show, until, SECTION_TOLERANCE):
             yield (
                 float(f"{moment.state[show]:.5g}")
                 if TRANSIENT_FRACTION * until < moment.t < until
@@ -51,6 +54,8 @@ def draw_return_map_plot(view: View, context: DrawingContext) -> Scene:
     scene = Scene(*axes, title=options.get("title", ""))
     scene.lines([[(low, low), (high, high)]], "muted", width=1, dashed=True, label="no change")
     scene.scatter(
-        itertools.pairwise(found), color_of(model, show), 4 if len(set(found)) > 40 else 8
+        itertools.pairwise(found),
+        color_of(model, show),
+        4 if len(set(found)) > _MOST_LARGE_DOTS else 8,
     )
     return scene

@@ -9,7 +9,7 @@ from popdyn.numerics.analysis.chaos.sections import passages
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing.scene import Scene
-from popdyn.scenes.layers.conventions import TRANSIENT_FRACTION, axis_of
+from popdyn.scenes.layers.conventions import SECTION_TOLERANCE, TRANSIENT_FRACTION, axis_of
 from popdyn.scenes.layers.sampling import tight_range
 from popdyn.scenes.view import View, make_view
 
@@ -40,7 +40,7 @@ def draw_section_plot(view: View, context: DrawingContext) -> Scene:
     (condition, direction, until), names = options["plan"], options["axes"]
 
     def crossings() -> Iterator[Any]:
-        for moment in passages(model, condition, direction, until, 1e-7):
+        for moment in passages(model, condition, direction, until, SECTION_TOLERANCE):
             yield (
                 [float(f"{moment.state[n]:.5g}") for n in names]
                 if TRANSIENT_FRACTION * until < moment.t < until

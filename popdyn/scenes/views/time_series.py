@@ -17,6 +17,11 @@ from popdyn.scenes.layers.sampling import column, sample_evenly
 from popdyn.scenes.layers.time_axes import time_axes
 from popdyn.scenes.view import View, make_view
 
+# Without playback, samples serve only to estimate each variable's size, so few are needed.
+_SCALE_SAMPLES = 40
+# The axis is fitted to only this fraction of a run that blows up, or the rest would look flat.
+_BLOW_UP_FRACTION = 0.95
+
 
 def time_series(
     model: Model,
@@ -74,7 +79,7 @@ def draw_time_series(view: View, context: DrawingContext) -> Scene:
     heights: list[float] = []
     for i, (started, overlay) in enumerate([*runs, *compared_models(view, context)]):
         orbit = context.orbit(started, until)
-        frames = sample_evenly(orbit, until, since, FRAMES if context.tracked else 40)
+        frames = sample_evenly(orbit, until, since, FRAMES if context.tracked else _SCALE_SAMPLES)
         height = options["y_range"] and options["y_range"][1] - options["y_range"][0]
         if options["log"]:
             columns = orbit.columns(orbit.mesh(min(since, orbit.end), orbit.end))
@@ -88,7 +93,9 @@ def draw_time_series(view: View, context: DrawingContext) -> Scene:
             values = column(orbit, columns, quantity)
             blows_up = orbit.outcome == "blow-up" and not options["log"]
             if not options["y_range"]:
-                heights += values[: bisect_left(columns[0], 0.95 * orbit.end) if blows_up else None]
+                heights += values[
+                    : bisect_left(columns[0], _BLOW_UP_FRACTION * orbit.end) if blows_up else None
+                ]
             color = overlay.get("color") or color_of(model, quantity, k)
             active = i == context.active % len(runs)
             name = (

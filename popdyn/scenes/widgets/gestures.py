@@ -12,6 +12,8 @@ from popdyn.scenes.formulas import number
 
 # A pointer this near to zero, in pixels, is on it.
 _SNAP_PIXELS = 3.0
+# The least-squares search runs at each move of the pointer, so it is kept short.
+_MOST_ITERATIONS = 40
 
 
 def _snapped_value(axis: Axis, pixel: float, previous: float | None) -> float:
@@ -55,7 +57,10 @@ def parameters_for(
 
     steps = [1e-6 * scale for scale in scales]
     found = minimize(
-        lambda x: forward_differences(residuals, x, steps), first, rounds=40, settled=1e-6
+        lambda x: forward_differences(residuals, x, steps),
+        first,
+        rounds=_MOST_ITERATIONS,
+        settled=1e-6,
     ).x
     return {
         name: round(float(f"{x:.3g}"), 4 - math.floor(math.log10(scale))) + 0.0

@@ -18,6 +18,10 @@ from popdyn.scenes.layers.conventions import fill_of, short_name
 _MEASURES = ("min", "max", "final")
 # The most equilibria in a widget's table, and the most variables in its spoken description.
 _MOST_ROWS, _MOST_DESCRIBED = 12, 6
+# A variable that changes by no more than this fraction of its size counts as constant.
+_NOISE_LEVEL = 1e-5
+# A run that holds no whole cycle is tried at each of these multiples of its length.
+_RUN_FACTORS = (1, 4, 16)
 
 
 def _parsed(model: Model, quantity: str) -> Expr:
@@ -43,7 +47,7 @@ def _last_cycle(orbit: Orbit, name: str) -> tuple[float, float] | None:
         return None
     (since, _), (until, high) = peaks[-2:]
     low = min(x for t, x in troughs if t >= since)
-    return (since, until) if high - low > 1e-5 * abs(high) else None
+    return (since, until) if high - low > _NOISE_LEVEL * abs(high) else None
 
 
 def _measured(orbit: Orbit, word: str, quantity: str) -> float:
@@ -57,14 +61,14 @@ def _measured(orbit: Orbit, word: str, quantity: str) -> float:
 def _at_rest(orbit: Orbit) -> bool:
     """Whether the second half of the run stands still, to the digits that are shown."""
     _, *columns = orbit.columns([orbit.end * i / 14 for i in range(7, 15)])
-    steady = all(max(c) - min(c) <= 1e-5 * max(map(abs, c)) for c in columns)
+    steady = all(max(c) - min(c) <= _NOISE_LEVEL * max(map(abs, c)) for c in columns)
     return steady and orbit.outcome == "completed"
 
 
 def _over_last_cycle(context: DrawingContext, model: Model, until: float, quantity: str) -> str:
     """The period, or the mean of a `quantity`. A run too short for a turn is taken further."""
     notes = list(context.notes)
-    for factor in (1, 4, 16):
+    for factor in _RUN_FACTORS:
         orbit = context.orbit(model, factor * until)
         context.notes[:] = notes if factor > 1 else context.notes
         if cycle := _last_cycle(orbit, model.variables[0]):
