@@ -20,11 +20,11 @@ from popdyn.scenes.drawing.scene import Scene
 
 T = TypeVar("T")
 
-# This many results are kept from one drawing to the next.
+# The most results that are cached across drawings. The least recently used is dropped first.
 _MOST_CACHED = 48
 # The step limit keeps a widget responsive. An orbit that reaches it is drawn in part.
 _DRAWING_OPTIONS = Options(DRAWING_TOLERANCE, most_steps=60_000)
-# Playback shows this many moments of a run.
+# Playback divides a run into this many equal steps of time.
 FRAMES = 300
 # An orbit that ends early adds a note only while there are fewer notes than this, so that many
 # orbits do not flood the reader.
@@ -33,6 +33,8 @@ _MOST_ORBIT_NOTES = 2
 
 @dataclass
 class _Computation:
+    """A long computation and its results so far. `source` is None once it has finished."""
+
     source: Iterator[Any] | None
     items: list[Any] = field(default_factory=list)
 
@@ -40,7 +42,10 @@ class _Computation:
 def cache_key(
     model: Model, *details: object, without: Sequence[str] = (), start: bool = False
 ) -> str:
-    """Text that is equal just when the equations, the values and the `details` are."""
+    """Return a key that is equal exactly when the equations, values and `details` are equal.
+
+    The parameters in `without` are ignored. The model's start counts only if `start` is true.
+    """
     values = {name: x for name, x in model.system.values.items() if name not in without}
     text = json.dumps(
         [model.system.digest, sorted(values.items()), model.start if start else None, details]
@@ -58,7 +63,7 @@ def _with_start(model: Model, *start: tuple[str, float]) -> Model:
 
 
 class DrawingContext:
-    """Holds the reader's settings, and the results worth keeping between drawings.
+    """The reader's settings, and the results that are cached across drawings.
 
     Attributes:
         values: Parameters that differ from the models' own.
@@ -66,7 +71,7 @@ class DrawingContext:
         active: The index of the orbit that was last touched.
         turn: The reader's rotation of a 3-D view, in degrees.
         rescaled: Whether the reader has switched time series between plain and logarithmic.
-        tracked: Whether to give the places of the dots that move during playback.
+        tracked: Whether to give the positions of the dots that move during playback.
         unfinished: Whether a drawing ran out of time, and another would show more.
         notes: What the reader should know about the latest drawing.
     """
@@ -94,16 +99,19 @@ class DrawingContext:
             self.notes.append(text)
 
     def model(self, model: Model) -> Model:
-        """The model with the reader's values."""
+        """Return the model with the reader's parameter values."""
         return self._with_values(model, *self.values.items())
 
     def started(self, model: Model, start: Mapping[str, float] | None = None) -> Model:
-        """The model at one of the starts, by default the active one."""
+        """Return the model set to one of the starts, by default the active one."""
         start = self.starts[self.active] if start is None else start
         return self._with_start(model, *start.items())
 
     def with_totals(self, model: Model) -> Model:
-        """At the active start if it conserves a total, on which its equilibria then depend."""
+        """Return the model, set to the active start if it conserves a total.
+
+        The equilibria of such a model depend on the total, and so on the start.
+        """
         return self.started(model) if conserves_a_total(model) else model
 
     def cached(self, key: object, compute: Callable[[], T]) -> T:
@@ -124,10 +132,11 @@ class DrawingContext:
     def incrementally(
         self, key: str, begin: Callable[[], Iterator[Any]], store: bool = True
     ) -> list[Any]:
-        """The items, other than None, that a long computation has yielded so far.
+        """Advance a long computation, and return the items other than None that it has yielded.
 
-        It goes on until the deadline, and resumes at the next drawing. With `store` the items must
-        suit JSON: those of a widget's first picture travel with the page, to spare the browser.
+        It runs until the deadline, and resumes at the next drawing. With `store` the items must be
+        serializable as JSON: those of a widget's first picture are sent with the page, so that the
+        browser need not compute them.
         """
         if key in self.stored:
             return self.stored[key]
@@ -158,7 +167,7 @@ class DrawingContext:
         return found
 
     def orbit(self, model: Model, until: float) -> Orbit:
-        """The model's solution, as accurate as a picture needs. A note says if it ends early."""
+        """Solve the model as accurately as a picture needs. A note says if it ends early."""
 
         def solve() -> tuple[Orbit, str]:
             try:

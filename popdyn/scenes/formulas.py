@@ -38,7 +38,7 @@ def _parsed(equations: Equations, text: str, known: tuple[str, ...]) -> Expr:
 
 @lru_cache(maxsize=256)
 def _without_primes(root: Expr, variables: tuple[str, ...], rates: tuple[Expr, ...]) -> Expr:
-    """The expression with each prime replaced by the rate of change along an orbit."""
+    """Replace each prime by the rate of change along an orbit, using the chain rule."""
 
     def visit(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op != "prime":
@@ -50,13 +50,16 @@ def _without_primes(root: Expr, variables: tuple[str, ...], rates: tuple[Expr, .
 
 
 def values_of(model: Model) -> dict[str, float]:
-    """The parameters; and each start, both under the variable's name and as in R0."""
+    """Return t = 0, the parameters and the starts. The start of R is under both R and R0."""
     start = model.start
     return {TIME: 0.0} | {f"{name}0": x for name, x in start.items()} | start | model.system.values
 
 
 def expression(model: Model, text: str, extra: Sequence[str] = ()) -> Expr:
-    """For "a = b", a - b. A prime is the rate of change along an orbit."""
+    """Parse text in the model's names and the `extra` ones.
+
+    An equation "a = b" gives a - b. A prime is the rate of change along an orbit.
+    """
     starts = (f"{name}0" for name in model.start)
     expr = _parsed(model.system.equations, text, (*model.system.names, *starts, *extra))
     if any(part.op == "prime" for part in walk(expr)):
@@ -69,7 +72,7 @@ def expression(model: Model, text: str, extra: Sequence[str] = ()) -> Expr:
 
 
 def formula(model: Model, text: str, names: Sequence[str]) -> Callable[..., float]:
-    """A function of `names` that gives NaN where the expression has no value."""
+    """Compile text to a function of `names` that gives NaN where the expression has no value."""
     return field_of(expression(model, text, names), names, values_of(model))
 
 

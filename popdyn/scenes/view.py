@@ -16,13 +16,13 @@ from popdyn.scenes.drawing.style import checked_color
 from popdyn.scenes.exporting import exporter
 from popdyn.scenes.formulas import Quantity
 
-# Is told of each view as it is made. A view is drawn later, so a build needs this to find the line
-# that made one that fails.
+# This callback is given each view as it is made. A view is drawn later, so the build needs this to
+# find the line that made a view whose drawing fails.
 WATCHER: ContextVar[Callable[["View"], None] | None] = ContextVar("watcher", default=None)
 
 
 def as_plain_data(value: Any) -> Any:
-    """A copy made of lists, dictionaries, numbers and text."""
+    """Return a copy made only of lists, dictionaries, numbers and text."""
 
     def convert(item: Any) -> Any:
         if hasattr(item, "tolist"):
@@ -44,7 +44,7 @@ def pack(model: Model) -> dict[str, Any]:
 
 
 def unpack(data: Mapping[str, Any]) -> Model:
-    with collecting():  # the model's doubts were raised when it was first read
+    with collecting():  # the model's warnings were given when it was first read
         return Model(data["text"], title=data["title"], symbols=data["symbols"])
 
 
@@ -203,13 +203,14 @@ class View:
 
 
 def drawn_on(view: View, ax: Any) -> View:
+    """Draw the view on Matplotlib axes if any are given, and return the view."""
     if ax is not None:
         view.draw(ax)
     return view
 
 
 def make_view(kind: str, model: Model, ax: Any = None, **options: Any) -> View:
-    """A view; given Matplotlib axes, it is also drawn on them."""
+    """Make a view, and draw it on Matplotlib axes if any are given."""
     if not isinstance(model, Model):
         raise PopdynError(f'{kind} takes a model first, such as load("logistic"), not {model!r}.')
     return drawn_on(View(kind, model, as_plain_data(options)), ax)

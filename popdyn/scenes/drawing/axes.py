@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from popdyn.model.expressions.printing import readable
 
-# Far enough outside a panel for any line to leave at its true angle.
+# Pixels are clamped to this, which is far enough out for a line to leave a panel at its true angle.
 _FAR = 1e7
 # A logarithmic axis has ticks at powers of ten if its ends differ by more than this factor. A
 # shorter one would get too few that way.
@@ -14,7 +14,10 @@ _DECADE_TICKS_RATIO = 30
 
 
 class Axis(NamedTuple):
-    """`low` is drawn at the pixel `first` and `high` at `last`. The ticks add `origin`."""
+    """An axis on which the value `low` is drawn at the pixel `first`, and `high` at `last`.
+
+    `origin` is added to the values that the tick labels show.
+    """
 
     name: str
     label: str
@@ -34,13 +37,13 @@ class Axis(NamedTuple):
         return _FAR if pixel > _FAR else -_FAR if pixel < -_FAR else pixel
 
     def at_fraction(self, fraction: float) -> float:
-        """The value at a share of the way along."""
+        """Return the value at a fraction of the way from `low` to `high`."""
         if self.log:
             return float(self.low * (self.high / self.low) ** fraction)
         return self.low + fraction * (self.high - self.low)
 
     def value(self, pixel: float) -> float:
-        """The value at a pixel, kept within the axis and rounded to about a tenth of a pixel."""
+        """Return the value at a pixel, clamped to the axis and rounded to about 0.1 pixel."""
         fraction = min(max((pixel - self.first) / (self.last - self.first), 0.0), 1.0)
         if self.log:
             return float(f"{self.at_fraction(fraction):.3g}")

@@ -11,7 +11,7 @@ _TICK_SIZE = 11
 
 
 class Canvas(Protocol):
-    """What a frame is drawn on. A `Scene` is one."""
+    """The methods that are needed to draw a frame. `Scene` provides them."""
 
     def path(self, lines: Iterable[Line], color: str, layer: int = ..., **style: Any) -> None: ...
 
@@ -19,7 +19,7 @@ class Canvas(Protocol):
 
 
 def inner_box(y_axis: Axis, titled: bool) -> tuple[float, float, float, float]:
-    """Left, top, right and bottom, with room outside for the frame's words."""
+    """Return the plot area's left, top, right and bottom, leaving room for the frame's text."""
     widest = max((text_width(text, _TICK_SIZE) for _, text in y_axis.ticks()), default=0.0)
     return max(48.0, 27 + widest), 26.0 if titled else 12.0, WIDTH - 14.0, HEIGHT - 40.0
 

@@ -25,6 +25,7 @@ def interpolate(a: Point, b: Point, fraction: float) -> Point:
 
 
 def clip_polygon(ring: Sequence[Point], box: Box) -> Line:
+    """Clip a polygon to a box, by the Sutherland–Hodgman algorithm."""
     points = list(ring)
     left, top, right, bottom = box
     if all(left <= x <= right and top <= y <= bottom for x, y in points):
@@ -41,7 +42,10 @@ def clip_polygon(ring: Sequence[Point], box: Box) -> Line:
 
 
 def project_on_segment(point: Point, a: Point, b: Point) -> tuple[float, float]:
-    """How far along a segment a point's nearest place is, as a share, and how far off it is."""
+    """Find the point of the segment from `a` to `b` that is nearest to `point`.
+
+    The result is its fraction of the way along the segment, and its distance from `point`.
+    """
     dx, dy = b[0] - a[0], b[1] - a[1]
     fraction = ((point[0] - a[0]) * dx + (point[1] - a[1]) * dy) / (dx * dx + dy * dy or 1.0)
     fraction = 0.0 if fraction < 0 else 1.0 if fraction > 1 else fraction
@@ -49,7 +53,7 @@ def project_on_segment(point: Point, a: Point, b: Point) -> tuple[float, float]:
 
 
 def simplify(line: Line, tolerance: float) -> Line:
-    """Douglas and Peucker's method."""
+    """Drop points that change a line by at most `tolerance` (the Douglas–Peucker algorithm)."""
     keep, pending = {0, len(line) - 1}, [(0, len(line) - 1)]
     while pending:
         i, j = pending.pop()
@@ -68,7 +72,7 @@ def length(line: Sequence[Point]) -> float:
 
 
 def stations(line: Sequence[Point], first: float, gap: float) -> Iterator[tuple[Point, Point]]:
-    """Places at even distances along a line, each with the direction of travel."""
+    """Yield points `gap` apart along a line from the distance `first`, with unit tangents."""
     ahead = first
     for a, b in pairwise(line):
         piece = math.dist(a, b)
@@ -85,6 +89,7 @@ def arrowhead(at: Point, heading: Point, size: float) -> Line:
 
 
 def contains(ring: Sequence[Point], point: Point) -> bool:
+    """Test whether a point is inside a polygon, by the even-odd rule."""
     x, y = point
     within = False
     for (x0, y0), (x1, y1) in pairwise([*ring, ring[0]]):
@@ -94,7 +99,7 @@ def contains(ring: Sequence[Point], point: Point) -> bool:
 
 
 def cut(ring: Line, chord: Line) -> list[Line] | None:
-    """A polygon in two, along a line whose ends are on its edge; None if they are not."""
+    """Split a polygon in two along a line, or return None if its ends are not on the edge."""
     places = []
     for end in (chord[0], chord[-1]):
         projections = [
@@ -112,7 +117,7 @@ def cut(ring: Line, chord: Line) -> list[Line] | None:
 
 
 def loops(edges: Iterable[tuple[Point, Point]]) -> list[Line]:
-    """Directed edges, as many arriving at each point as leave it, joined into closed lines."""
+    """Join directed edges into closed lines. As many must arrive at each point as leave it."""
     leaving: dict[Point, list[Point]] = {}
     for a, b in edges:
         leaving.setdefault(a, []).append(b)
@@ -127,10 +132,10 @@ def loops(edges: Iterable[tuple[Point, Point]]) -> list[Line]:
 
 
 def outlines(cells: Sequence[Sequence[int]]) -> list[Line]:
-    """The borders of the true cells of a grid, in units of cells, with stairs smoothed."""
+    """Trace the borders of a grid's true cells, in units of cells, smoothing the stair steps."""
     rows, columns = len(cells), len(cells[0])
 
-    # Each row is the bits of one integer, so that only the cells on a border are looked at.
+    # Each row is held as the bits of one integer, so that only the cells on a border are visited.
     bits = [0, *(int(bytes(row[::-1]).translate(_DIGITS), 2) for row in cells), 0]
     edges: list[tuple[Point, Point]] = []
     for j in range(rows):

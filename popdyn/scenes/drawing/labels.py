@@ -7,15 +7,15 @@ from popdyn.numerics.codegen.kernels import Numbers, portable
 # The panel is divided into squares of this size, each with a cost for being covered.
 _CELL = 8
 _COLUMNS = 64
-# Where a label is tried, as directions from its anchor.
+# A label is tried in each of these directions from its anchor.
 _ACROSS = (0.0, 1.0, -1.0, 1.0, -1.0, 0.0, 1.0, -1.0, 0.0)
 _DOWN = (0.0, -1.0, -1.0, 1.0, 1.0, -1.0, 0.0, 0.0, 1.0)
-# The heart of a region is sought among this many by this many points.
+# A region's interior point is sought on a grid with this many points along each side.
 _TRIALS = 9
 
 
 def _piece(lines: Numbers, i: int) -> float:
-    """The length from the point at index i to the next."""
+    """Return the distance from the point at index i to the next point."""
     dx, dy = lines[i + 2] - lines[i], lines[i + 3] - lines[i + 1]
     return sqrt(dx * dx + dy * dy)
 
@@ -28,7 +28,7 @@ def _length(lines: Numbers, head: int) -> float:
 
 
 def _stations(lines: Numbers, head: int, ahead: float, gap: float, most: float) -> Numbers:
-    """Places at even distances along one line, each followed by the direction of travel."""
+    """Return evenly spaced points along one line, each followed by the unit tangent there."""
     out: list[float] = []
     for i in range(head + 1, head + int(lines[head]) - 2, 2):
         piece = _piece(lines, i)
@@ -42,7 +42,7 @@ def _stations(lines: Numbers, head: int, ahead: float, gap: float, most: float) 
 
 @portable
 def arrowheads(lines: Numbers, most: float, size: float) -> Numbers:
-    """Up to `most` triangles on each line, none near another."""
+    """Return up to `most` arrowheads on each line, leaving out any that is near another."""
     out: list[float] = []
     head = 0
     while head < len(lines):
@@ -63,7 +63,7 @@ def arrowheads(lines: Numbers, most: float, size: float) -> Numbers:
 
 @portable
 def anchors(lines: Numbers, box: Numbers) -> Numbers:
-    """Places for a label, from its far end back, on the longest line that enters the box."""
+    """Return anchors for a label along the longest line that enters the box, from its end back."""
     left, top, right, bottom = box
     head, best, total = 0, -1, -1.0
     while head < len(lines):
@@ -86,7 +86,7 @@ def anchors(lines: Numbers, box: Numbers) -> Numbers:
 
 
 def _depth(rings: Numbers, x: float, y: float, enough: float) -> float:
-    """How far a point is inside some rings; or -1 if it is no farther than `enough`."""
+    """Return how far a point is inside some rings, or -1 if that is no more than `enough`."""
     head, nearest, within = 0, inf, False
     while head < len(rings):
         end = head + 1 + int(rings[head])
@@ -109,7 +109,7 @@ def _depth(rings: Numbers, x: float, y: float, enough: float) -> float:
 
 @portable
 def interior_point(rings: Numbers) -> Numbers:
-    """A point well inside a region, or nothing if the region is a sliver."""
+    """Return a point well inside a region, or an empty list if the region is a sliver."""
     head, left, top, right, bottom = 0, inf, inf, -inf, -inf
     while head < len(rings):
         for i in range(head + 1, head + int(rings[head]), 2):
@@ -122,7 +122,7 @@ def interior_point(rings: Numbers) -> Numbers:
         for j in range(_TRIALS):
             a, b = (i + 0.5) / _TRIALS, (j + 0.5) / _TRIALS
             x, y = left + a * (right - left), top + b * (bottom - top)
-            # Of two places with the same room, the more central wins.
+            # Of two points with the same clearance, the more central one wins.
             off_center = 0.01 * (abs(a - 0.5) + abs(b - 0.5))
             clearance = _depth(rings, x, y, best + off_center)
             if clearance >= 0:
@@ -131,14 +131,14 @@ def interior_point(rings: Numbers) -> Numbers:
 
 
 def _cell(pixel: float) -> int:
-    """A row or column. The first and last stand for all that is outside the panel."""
+    """Return a pixel's row or column. The first and last stand for all that is off the panel."""
     return min(max(floor(pixel / _CELL) + 1, 0), _COLUMNS - 1)
 
 
 def _cover(
     costs: list[float], x: float, y: float, half_width: float, half_height: float, cost: float
 ) -> float:
-    """What a rectangle's squares cost. They are then raised to at least `cost`."""
+    """Return the total cost of a rectangle's squares, and raise each to at least `cost`."""
     total = 0.0
     for row in range(_cell(y - half_height), _cell(y + half_height) + 1):
         for i in range(
@@ -170,10 +170,11 @@ def _costs(lines: Numbers, reserved: Numbers) -> list[float]:
 def placed(
     labels: Numbers, half_height: float, lines: Numbers, reserved: Numbers, box: Numbers
 ) -> Numbers:
-    """The middle of each label, clear of the lines, of the `reserved` rectangles and of the others.
+    """Return each label's center, clear of lines, `reserved` rectangles and other labels.
 
-    A label is the count of its numbers, its half width, its gap from an anchor, and its anchors,
-    the best first. A rectangle is its middle, half width and half height.
+    Labels are placed greedily, in order, each where it costs least. A label is given as the count
+    of its numbers, its half width, its gap from an anchor, and its anchors, the best first. A
+    rectangle is given as its center, half width and half height.
     """
     left, top, right, bottom = box
     costs = _costs(lines, reserved)

@@ -9,9 +9,9 @@ from math import log as ln
 
 from popdyn.numerics.codegen.kernels import Numbers, portable
 
-# Far enough outside a panel for any line to leave at its true angle.
+# Pixels are clamped to this, which is far enough out for a line to leave a panel at its true angle.
 _FAR = 1e7
-# A line is kept straight until it strays so many pixels from the direction in which it set out.
+# Points are merged into one segment until they stray this many pixels from its initial direction.
 _SLACK = 0.4
 
 
@@ -29,13 +29,17 @@ def _tenths(pixel: float) -> float:
 
 
 def _edge(start: float, move: float, low: float, high: float, side: float) -> float:
-    """The share of a move at which it enters (side -1) or leaves (side 1) a range."""
+    """Return the fraction of a move at which it enters (side -1) or leaves (side 1) a range."""
     if move == 0:
         return side * (_FAR if low - 0.5 <= start <= high + 0.5 else -_FAR)
     return ((high + 0.5 if side * move > 0 else low - 0.5) - start) / move
 
 
 def _clipped(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
+    """Convert a line to pixels and clip it to the box, by the Liang–Barsky algorithm.
+
+    A pair of NaNs ends each visible part.
+    """
     left, top, right, bottom = box
     out: list[float] = []
     x = y = nan
@@ -63,7 +67,7 @@ def _clipped(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Nu
 
 @portable
 def lines(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
-    """The parts of a line inside the box, with no needless points. A NaN breaks the line.
+    """Return the parts of a line inside the box, without redundant points. A NaN breaks the line.
 
     The result is packed as in `strokes`.
     """
@@ -102,7 +106,7 @@ def lines(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbe
 
 @portable
 def field(rows: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
-    """A small arrow for each row of x, y and their rates, packed like `lines`."""
+    """Return a small arrow for each row of x, y and their rates, packed as in `strokes`."""
     out: list[float] = []
     for i in range(0, len(rows), 4):
         x, y = _pixel(rows[i], x_axis), _pixel(rows[i + 1], y_axis)
@@ -120,7 +124,7 @@ def field(rows: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numb
 
 @portable
 def places(xs: Numbers, ys: Numbers, x_axis: Numbers, y_axis: Numbers, box: Numbers) -> Numbers:
-    """Each point, or (-99, -99) for one outside the box."""
+    """Return the pixels of each point, or (-99, -99) for one outside the box."""
     left, top, right, bottom = box
     out: list[float] = []
     for i in range(len(xs)):

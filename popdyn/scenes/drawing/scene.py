@@ -36,7 +36,7 @@ _MOST_OBSTACLE_DOTS = 2000
 
 
 class Curve(NamedTuple):
-    """Points as two columns, which is quicker than pairs when there are many."""
+    """Points stored as two columns, which is faster than pairs when there are many."""
 
     xs: Numbers
     ys: Numbers
@@ -74,7 +74,8 @@ class Scene:
         )
         self.x_axis = x_axis._replace(first=self.box[0], last=self.box[2])
         self.y_axis = y_axis._replace(first=self.box[3], last=self.box[1])
-        # What a tap does: "start" launches an orbit, "set" sets the axes' parameters, "turn" none.
+        # What a tap does: "start" starts an orbit, and "set" sets the parameters on the axes. With
+        # "turn" a tap does nothing, and a drag rotates the view.
         self.tap = ""
         # Whether playback uncovers the picture from left to right.
         self.unfolds = False
@@ -89,12 +90,12 @@ class Scene:
         self.handles: list[Mark] = []
         self._layers: list[list[Mark]] = [[] for _ in range(TEXTS + 1)]
         self._labels: list[_Label] = []
-        # What labels keep clear of: lines, and rectangles.
+        # Labels keep clear of these lines and rectangles.
         self._obstacles = array("d")
         self._reserved: list[float] = []
 
     def blank(self) -> "Scene":
-        """An empty scene on the same axes, for `include`."""
+        """Return an empty scene on the same axes, to be passed to `include` later."""
         part = copy.copy(self)
         part._clear()
         return part
@@ -113,18 +114,19 @@ class Scene:
         return [(x_axis(p[0]), y_axis(p[1])) for p in points]
 
     def run_kernel(self, kernel: Kernel, *columns: Numbers) -> Numbers:
-        """What one of the `plotting` kernels makes of some values."""
+        """Run one of the `plotting` kernels on columns of values, with this scene's axes."""
         axes = ([a.low, a.high, a.first, a.last, a.log] for a in (self.x_axis, self.y_axis))
         return kernel(*columns, *axes, self.box) if columns[0] else []
 
     def visible(self, curves: Curve | Iterable[Pairs]) -> Numbers:
-        """The parts of some curves that are inside the panel, as `strokes`."""
+        """Return the parts of some curves that are inside the panel, packed as in `strokes`."""
         curve = curves if isinstance(curves, Curve) else _as_curve(curves)
         return self.run_kernel(plotting.lines, *curve)
 
     def stroke(self, lines: Numbers, color: str, layer: int = LINES, **style: Any) -> None:
-        """Lines that are packed as `strokes`. `style` may hold `width`, `dashed`, `opacity` and
-        `fill`.
+        """Add lines that are in pixels and packed as in `strokes`.
+
+        `style` may hold `width`, `dashed`, `opacity` and `fill`.
         """
         if lines:
             mark = {"type": "path", "paths": strokes.encode(lines), "color": color, **style}
@@ -140,7 +142,7 @@ class Scene:
     def pixel_dot(
         self, at: Point, color: str, radius: float, fill: str = "full", layer: int = DOTS
     ) -> None:
-        """`fill` is "full", "open" or "half"."""
+        """Add a dot at a pixel. `fill` is "full", "open" or "half"."""
         x, y = _rounded(at)
         mark = {"type": "dot", "x": x, "y": y, "r": radius, "color": color, "open": fill != "full"}
         self._layers[layer].append(mark)
@@ -155,7 +157,7 @@ class Scene:
         self.reserve(at, radius, radius)
 
     def write(self, at: Point, text: str, color: str = "ink", **style: Any) -> None:
-        """Text centered at a pixel. `style` may hold `size`, `align`, `upright` and `halo`."""
+        """Add text centered at a pixel. `style` may hold `size`, `align`, `upright` and `halo`."""
         x, y = _rounded(at)
         if text:
             self._layers[TEXTS].append(
@@ -171,7 +173,7 @@ class Scene:
             )
 
     def label(self, text: str, color: str, anchors: list[Point], gap: float = 6) -> None:
-        """Text beside one of some pixels, placed once everything else is drawn."""
+        """Add a label beside one of the `anchors`, in pixels. It is placed after all else."""
         self._label(text, color, list(chain.from_iterable(anchors)), gap)
 
     def label_line(self, text: str, color: str, lines: Numbers, margin: float = -1) -> None:
@@ -195,7 +197,10 @@ class Scene:
         layer: int = LINES,
         **style: Any,
     ) -> Numbers:
-        """Curves, with up to `arrows` arrowheads on each. Returns what shows, as `strokes`."""
+        """Add curves, with up to `arrows` arrowheads on each.
+
+        Returns their visible parts, packed as in `strokes`.
+        """
         shown, style = self.visible(curves), {"width": 2} | style
         if style.get("opacity") != 0:
             self.stroke(shown, color, layer, **style)
@@ -210,7 +215,7 @@ class Scene:
     def area(
         self, rings: Iterable[Line], color: str, *, label: str = "", opacity: float = 0.15
     ) -> None:
-        """A region given in pixels."""
+        """Tint a region whose outlines are given in pixels."""
         clipped = (geometry.clip_polygon(ring, self.box) for ring in rings)
         shown = strokes.pack(ring for ring in clipped if len(ring) > 2)
         self.stroke(shown, color, AREAS, fill=True, opacity=opacity)
@@ -218,7 +223,7 @@ class Scene:
             self._label(label, color, labels.interior_point(shown), 0)
 
     def surface(self, triangles: Iterable[Line], color: str) -> None:
-        """A see-through surface, given in pixels and filled as one outline to hide its seams."""
+        """Add a translucent surface from triangles in pixels, as one outline to hide seams."""
         border: dict[tuple[Point, Point], int] = {}
         for a, b, c in (t for t in triangles if not math.isnan(sum(x for x, _ in t))):
             if (b[0] - a[0]) * (c[1] - a[1]) < (b[1] - a[1]) * (c[0] - a[0]):
@@ -241,14 +246,14 @@ class Scene:
         label: str = "",
         beneath: bool = False,
     ) -> None:
-        """With `beneath`, other dots cover this one."""
+        """Add a dot if it is inside the panel. With `beneath`, other dots cover this one."""
         (at,) = self.pixels([point])
         if geometry.inside(at, self.box):
             self.pixel_dot(at, color, radius, fill, LINES if beneath else DOTS)
             self.label(label, color, [at], radius + 4)
 
     def scatter(self, points: Pairs, color: str, size: float = 1.6) -> None:
-        """Many small dots, as one mark."""
+        """Add many small dots as a single mark."""
         dots = {
             (round(2 * x) / 2, round(2 * y) / 2)
             for x, y in self.pixels(points)
@@ -260,7 +265,7 @@ class Scene:
             self._obstacles += packed(lines)
 
     def handle(self, point: Sequence[float], color: str, name: str, **target: Any) -> None:
-        """Something to drag. One that is outside the panel waits at its edge."""
+        """Add a handle that the reader can drag. One outside the panel is shown at its edge."""
         (x, y), (left, top, right, bottom) = self.pixels([point])[0], self.box
         if not math.isnan(x + y):
             x, y = _rounded((min(max(x, left), right), min(max(y, top), bottom)))
@@ -268,13 +273,13 @@ class Scene:
             self.reserve((x, y), 8, 8)
 
     def track(self, points: Curve, color: str) -> None:
-        """The places, at even steps of time, of a dot that moves during playback."""
+        """Add a dot that moves during playback, given its positions at equal steps of time."""
         self.tracks.append(
             {"points": list(self.run_kernel(plotting.places, *points)), "color": color}
         )
 
     def _write_labels(self) -> None:
-        """Those with the fewest places to go are placed first."""
+        """Place and write the labels, beginning with those that have the fewest anchors."""
         pending, self._labels = sorted(self._labels, key=lambda label: len(label.anchors)), []
         packed_labels: list[float] = []
         for text, _, anchors, gap in pending:

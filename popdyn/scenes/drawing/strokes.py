@@ -1,7 +1,8 @@
-"""Lines of pixels, packed into one list in which each is the count of its numbers and then them.
+"""Lines of pixels, packed into one flat list.
 
-Kernels read and write that form. A mark holds it as Base64 of 8-byte floats, since printing the
-numbers as JSON would take longer than computing them.
+Each line is stored as the count of its coordinates, followed by those coordinates. Kernels read and
+write that form. A mark holds it as Base64 of 8-byte floats, since printing the numbers as JSON
+would take longer than computing them.
 """
 
 from array import array

@@ -39,7 +39,7 @@ def series_color(index: int) -> str:
 
 
 def color_of(model: Model, name: str, index: int = 0) -> str:
-    """A variable's own color, or else the next in the series."""
+    """Return a variable's own color, or else the one for its position in the series."""
     if own := model.system.about(name).color:
         return checked_color(own)
     return series_color(model.variables.index(name) if name in model.variables else index)
@@ -47,6 +47,6 @@ def color_of(model: Model, name: str, index: int = 0) -> str:
 
 @lru_cache(maxsize=512)
 def text_width(text: str, size: float = FONT_SIZE) -> float:
-    """Roughly, in a sans-serif face."""
+    """Estimate the width of text in a sans-serif face."""
     narrow = sum(c in " ijltfr.,:;'()|!" for c in text)
     return size * (0.6 * (len(text) - narrow) + 0.33 * narrow)

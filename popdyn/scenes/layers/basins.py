@@ -21,7 +21,10 @@ GRID_DETAIL = 3
 
 
 def grids_as_json(trials: Iterator[OutcomeGrid | None]) -> Iterator[Any]:
-    """For `DrawingContext.gradually`: the labels, and the grid as rows of one character a cell."""
+    """Convert grids of outcomes to a form that `DrawingContext.incrementally` can store.
+
+    Each becomes its labels and its rows, as strings with one character for each cell.
+    """
     for found in trials:
         yield found and [
             found.labels,
@@ -39,7 +42,7 @@ def regions(scene: Scene, data: Sequence[Any]) -> Iterator[tuple[str, list[Line]
 
 
 def _split_panel(scene: Scene, separatrices: Sequence[Pairs]) -> list[Line] | None:
-    """The panel cut along lines that cross it; None if one of them ends inside."""
+    """Cut the panel into polygons along the separatrices, or return None if one ends inside it."""
     left, top, right, bottom = scene.box
     pieces = [[(left, top), (right, top), (right, bottom), (left, bottom)]]
     for separatrix in separatrices:
@@ -62,7 +65,7 @@ def shade_basins(
     spans: Sequence[Range],
     separatrices: Sequence[Pairs],
 ) -> None:
-    """`separatrices` are the saddles' stable manifolds."""
+    """Tint the basins of attraction. `separatrices` are the saddles' stable manifolds."""
     points = context.analysis(model)
     attractors = [point for point in points if point.stable]
     styles = {}

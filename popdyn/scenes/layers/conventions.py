@@ -39,14 +39,14 @@ def short_name(model: Model, name: str) -> str:
 
 
 def fill_of(point: Equilibrium) -> str:
-    """Stable is filled and unstable open; a saddle or an undecided point is half filled."""
+    """Return a marker's fill: full if stable, open if unstable, half if a saddle or undecided."""
     if point.stable:
         return "full"
     return "open" if point.kind.startswith("unstable") or point.kind == "center" else "half"
 
 
 def checked_starts(model: Model, starts: Sequence[Start] | None) -> list[dict[str, float]] | None:
-    """Each start as a mapping. It may be given as one, as a value per variable, or as a number."""
+    """Convert each start to a mapping. It may be given as one, a value per variable or a number."""
     if starts is None:
         return None
     found = []
@@ -63,7 +63,7 @@ def checked_starts(model: Model, starts: Sequence[Start] | None) -> list[dict[st
     return found
 
 
-# The share of a run that is left out, while the orbit finds its attractor.
+# This fraction of a run is discarded as a transient, while the orbit approaches its attractor.
 TRANSIENT_FRACTION = 0.2
 # The solver's tolerance on the long runs that give a return map or a Poincaré section.
 SECTION_TOLERANCE = 1e-7

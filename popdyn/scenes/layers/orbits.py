@@ -1,4 +1,4 @@
-"""Orbits in a view of state space, flat or in depth."""
+"""Orbits in a view of state space, in two or three dimensions."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +16,8 @@ from popdyn.scenes.layers.sampling import sample_evenly
 from popdyn.scenes.view import View
 
 T = TypeVar("T")
-# From a state to its place on the axes and then, in a 3-D view, its nearness from -1 to 1.
+# A projection takes a state to its coordinates on the axes, followed in a 3-D view by its nearness
+# to the camera, from -1 to 1.
 Projection = Callable[[Sequence[float]], list[float]]
 
 # An orbit in 3-D is split by depth into this many bands, each with its own width and opacity.
@@ -28,14 +29,14 @@ _LONG_ORBIT_POINTS = 2500
 def in_axis_order(
     curve: Sequence[Sequence[float]], order: Sequence[int]
 ) -> Sequence[Sequence[float]]:
-    """A curve in two variables, with the horizontal one first."""
+    """Return a curve in two variables with the horizontal one first."""
     return curve if order[0] == 0 else [point[::-1] for point in curve]
 
 
 def split_by_stability(
     points: Sequence[T], stable: Sequence[bool]
 ) -> Iterator[tuple[bool, list[T]]]:
-    """A branch cut where its stability changes."""
+    """Split a branch where its stability changes, and yield each part with its stability."""
     pieces = zip(pairwise(points), pairwise(stable), strict=True)
     for flag, group in groupby(pieces, key=lambda piece: all(piece[1])):
         pairs = [pair for pair, _ in group]
@@ -45,7 +46,7 @@ def split_by_stability(
 def _draw_depth_cued(
     scene: Scene, curve: Curve, nearness: Numbers, color: str, width: float
 ) -> None:
-    """Nearer parts are wider and darker, and are drawn over the farther."""
+    """Draw a curve whose nearer parts are wider and darker, and lie over the farther ones."""
     bands: list[tuple[list[float], list[float]]] = [([], []) for _ in range(_DEPTH_BANDS)]
     depths = (
         min(max(int((near + 0.8) / 1.6 * _DEPTH_BANDS), 0), _DEPTH_BANDS - 1) for near in nearness
@@ -73,7 +74,10 @@ def draw_orbits(
     model: Model,
     project: Callable[[Columns], Columns],
 ) -> None:
-    """`project` is a `Projection` of whole columns."""
+    """Draw the orbit from each start, and those of any compared models.
+
+    `project` acts like a `Projection`, but on whole columns of states.
+    """
     options = view._options
     until, since = options["until"], options["since"]
     widths = [high - low for low, high in options["window"].values()]

@@ -26,7 +26,7 @@ _MOST_LABEL_ANCHORS = 12
 
 
 def compared_models(view: View, context: DrawingContext) -> Iterator[tuple[Model, Overlay]]:
-    """The models to draw beside the view's own, with the reader's values and start."""
+    """Yield the models to draw beside the view's own, with the reader's values and start."""
     start = context.started(context.model(view._model)).start
     for overlay in view._overlays:
         if overlay["kind"] == "compare":
@@ -38,7 +38,7 @@ def compared_models(view: View, context: DrawingContext) -> Iterator[tuple[Model
 
 
 def cell_outlines(scene: Scene, cells: Sequence[Sequence[int]]) -> list[geometry.Line]:
-    """The outlines, in pixels, of the true cells of a grid that fills the panel."""
+    """Return the outlines, in pixels, of the true cells of a grid that fills the panel."""
     left, top, right, bottom = scene.box
     cell_width, cell_height = (right - left) / len(cells[0]), (bottom - top) / len(cells)
     return [
@@ -85,7 +85,8 @@ def _draw(scene: Scene, model: Model, overlay: Overlay) -> None:
                 width=1.5 if overlay["dashed"] else 2,
             )
         case "point":
-            # A point to drag is often an equilibrium, whose own marker tells its stability.
+            # A draggable point is often an equilibrium. It goes beneath the equilibrium's own
+            # marker, which shows the stability.
             position, drag = place(overlay["at"]), overlay["drag"]
             scene.dot(position, color, fill=fill, radius=4, label=label, beneath=bool(drag))
             if drag:
@@ -132,7 +133,7 @@ def _names_used(scene: Scene, model: Model, overlay: Overlay) -> list[str]:
 
 
 def draw_overlays(scene: Scene, view: View, context: DrawingContext) -> None:
-    """Each is drawn again only when a value that it uses has changed."""
+    """Draw a view's overlays. Each is cached until a value that it uses changes."""
     model = context.started(context.model(view._model))
     values = values_of(model)
     flat = [overlay for overlay in view._overlays if overlay["kind"] not in ("mark", "compare")]

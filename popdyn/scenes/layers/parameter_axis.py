@@ -24,7 +24,7 @@ def parameter_options(
 
 
 def draw_cursor(scene: Scene, context: DrawingContext, model: Model) -> None:
-    """The present value of the parameter, which a tap or a drag sets."""
+    """Draw a line at the parameter's current value, which a tap or a drag sets."""
     name, y_axis = scene.x_axis.name, scene.y_axis
     if context.interactive and name in model.system.values:
         value = model.system.values[name]

@@ -28,7 +28,7 @@ def _abscissas(x_axis: Axis) -> list[float]:
 
 
 def graph(f: Callable[[float], float], x_axis: Axis, height: float = math.inf) -> Line:
-    """Points of y = f(x), broken where it jumps by more than `height`, as at a pole."""
+    """Sample y = f(x), breaking the line where it jumps by more than `height`, as at a pole."""
     xs = _abscissas(x_axis)
     ys = list(map(f, xs))
     if math.isfinite(sum(ys)) and max(map(abs, map(sub, ys, ys[1:]))) <= height:
@@ -47,7 +47,7 @@ def graph(f: Callable[[float], float], x_axis: Axis, height: float = math.inf) -
 
 
 def sample_evenly(orbit: Orbit, until: float, since: float = 0.0, count: int = FRAMES) -> Columns:
-    """The time and each variable at even steps, for playback."""
+    """Return columns of the time and each variable at equal steps of time, for playback."""
     step, end = (until - since) / count, orbit.end
     return orbit.columns([t if (t := since + step * i) < end else end for i in range(count + 1)])
 
@@ -60,20 +60,24 @@ def _or_nan(f: Callable[[float], float], t: float) -> float:
 
 
 def column(orbit: Orbit, columns: Columns, quantity: str) -> Numbers:
-    """A variable, or an expression, from columns of the time and the state."""
+    """Evaluate a variable or an expression from columns of the time and the state."""
     model = orbit.model
     names = (TIME, *model.variables)
     if quantity in names:
         return columns[names.index(quantity)]
     expr = expression(model, quantity, names)
-    if any(part.op == "ln" for part in walk(expr)):  # it may outlast the range of a float
+    # The logarithm of a variable may still be finite when the variable is beyond a float's range.
+    if any(part.op == "ln" for part in walk(expr)):
         f = orbit.function_of_time(expr, values_of(model))
         return [_or_nan(f, t) for t in columns[0]]
     return list(map(formula(model, quantity, names), *columns))
 
 
 def fitted_range(values: Sequence[float], log: bool = False) -> tuple[float, float]:
-    """Round ends that hold the values and zero; or whole decades, at most 12."""
+    """Return a range with round ends that holds the values and zero.
+
+    A logarithmic range is instead made of whole decades, at most `_MOST_DECADES` of them.
+    """
     usable = [x for x in values if abs(x) < 1e290 and (x > 0 or not log)] or [1.0]
     if log:
         top = math.floor(math.log10(max(max(usable), 1e-280))) + 1
@@ -86,7 +90,7 @@ def fitted_range(values: Sequence[float], log: bool = False) -> tuple[float, flo
 
 
 def tight_range(values: Sequence[float]) -> tuple[float, float]:
-    """Ends a little beyond the values, which need not hold zero."""
+    """Return a range a little wider than the values, which need not include zero."""
     low, high = min(values, default=0.0), max(values, default=1.0)
     margin = 0.08 * (high - low) + 0.01 * abs(high) or 1.0
     return max(low - margin, 0.0) if low >= 0 else low - margin, high + margin

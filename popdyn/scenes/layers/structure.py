@@ -32,7 +32,11 @@ _CYCLE_TOLERANCE = 1e-8
 
 
 def _cycles(model: Model, points: Sequence[Equilibrium], spans: Sequence[Range]) -> Iterator[Any]:
-    """Each cycle lies around an equilibrium: seek it from just beside one, and from the start."""
+    """Yield each limit cycle that is found, with whether it repels.
+
+    Every cycle in the plane surrounds an equilibrium, so the search begins just beside each likely
+    one, and also at the model's start. Around a stable one, time runs backward.
+    """
     periods: list[float] = []
     candidates = [
         p

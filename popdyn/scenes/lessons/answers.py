@@ -21,13 +21,13 @@ _GROUPED_DIGITS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[,'’ \u00a0\u202f]\d{3
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _TRAILING_WORDS = re.compile(r"(?<=[\d)])(?:[\s/]*[^\W\d]++)++$")
 _MULTIPLES = {"thousand": 1e3, "million": 1e6, "billion": 1e9}
-# ln36, 4.4 x 10^4 and 4 2/3.
+# These patterns rewrite notation such as ln36, 4.4 x 10^4 and 4 2/3 as model text.
 _INFORMAL_NOTATION = (
     (r"\bln(?=[\d.])", "ln "),
     (r"(?<=\d) ?x ?(?=10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹])", "*"),
     (r"^(\d+) (\d{1,2}/\d+)\b", r"(\1 + \2)"),
 )
-# An answer that is out by one of these is probably in another unit.
+# An answer that is off by one of these factors is probably in another unit.
 _UNIT_FACTORS = (0.01, 1e3, 1e6)
 # A wrong number is called close if its relative error is within this multiple of the tolerance, or
 # within the fixed error, whichever is larger.
@@ -35,8 +35,10 @@ _CLOSE_FACTOR, _CLOSE_ERROR = 5, 0.02
 
 
 def _sample_points(sizes: Mapping[str, float]) -> Iterator[dict[str, float]]:
-    """Half lie near the model's values. In the others any name may be the largest, so that K - R
-    is told from abs(K - R).
+    """Yield the random values of the names at which two formulas are compared.
+
+    Half of the points lie near the model's values. In the others any name may be the largest, so
+    that K - R is distinguished from abs(K - R).
     """
     rng, magnitudes = random.Random(0), [abs(size) for size in sizes.values()]
     for i in range(_TRIALS):
@@ -63,13 +65,16 @@ def _agree(given: Expr, expected: Expr, sizes: Mapping[str, float], tolerance: f
 
 
 def _abbreviates(word: str, unit: str) -> bool:
-    """Whether it is one of the unit's words, or is short for one, as yrs is for year."""
+    """Test whether a word is one of the unit's words or is short for one, as yrs is for year."""
     letters = ".*".join(map(re.escape, word.lower().removesuffix("s") or "s"))
     return any(re.match(letters, part) for part in (*unit.lower().split(), "per", "a"))
 
 
 def _without_words(text: str, unit: str, formula: bool) -> str:
-    """Without the question's unit at the end. With no unit, a number may have any noun after it."""
+    """Strip the question's unit from the end of an answer.
+
+    If the question has no unit, a number may be followed by any noun.
+    """
     if not (found := _TRAILING_WORDS.search(text)):
         return text
     words, number = re.findall(r"[^\W\d]+", found[0]), text[: found.start()]
@@ -83,9 +88,10 @@ def _without_words(text: str, unit: str, formula: bool) -> str:
 
 
 def _interpretations(question: Mapping[str, Any], answer: str) -> list[str]:
-    """The last side of an equation, or either of an inequality, as model text.
+    """Return every way to read an answer as model text.
 
-    1,250 can be read in two ways.
+    The answer may be the last side of an equation or either side of an inequality. The comma in
+    1,250 may group thousands or mark the decimals.
     """
     unit, forms = question.get("unit", "").replace("%", "percent"), []
     for side in re.split(r"[<>]=?|[≤≥]", answer.strip().removesuffix(".")):
@@ -109,6 +115,7 @@ def _parse(text: str, sizes: Mapping[str, float]) -> Expr:
 
 
 def _as_read(given: Expr, number: Expr) -> str:
+    """Show the reader how the answer was parsed, with its value if it is a calculation."""
     shown = to_text(given)
     if number.names or (given.args[0] if given.op == "neg" else given).op == "num":
         return shown
@@ -130,7 +137,11 @@ def _hint(question: Mapping[str, Any], given: Expr, expected: Expr) -> str:
 
 
 def check(question: Mapping[str, Any], answer: str) -> dict[str, Any]:
-    """The `verdict`, "right", "wrong" or "unread"; how the answer was `read`; and a `message`."""
+    """Check a reader's answer to a question.
+
+    The result holds the `verdict` ("right", "wrong" or "unread"), how the answer was `read`, and a
+    `message`.
+    """
     sizes, tolerance = question["names"], question["tolerance"]
     expected, results = parse_chain(question["expected"], sizes)[0], []
     cause = "Type an answer first."

@@ -17,12 +17,12 @@ from popdyn.scenes.view import View, pack
 
 
 def as_text(text: str) -> str:
-    """Markdown that shows `text` just as it is."""
+    """Escape text so that Markdown shows it literally."""
     return re.sub(r"[\\`*_\[\]{}<>&$|#~^\n]", lambda m: f"&#{ord(m[0])};", text)
 
 
 def inline(value: Any) -> str:
-    """A value as Markdown within a line. Text is taken to be Markdown already."""
+    """Format a value as inline Markdown. Text is taken to be Markdown already."""
     if hasattr(value, "latex"):
         return f"${value.latex}$"
     if isinstance(value, bool):
@@ -88,7 +88,7 @@ def table(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> Table:
 
 
 def as_table(value: Any) -> Any:
-    """The result of `analyze` as a table; anything else as it is."""
+    """Convert the result of `analyze` to a table, and return anything else unchanged."""
     if not isinstance(value, Analysis):
         return value
     states = (

@@ -32,7 +32,7 @@ _POINT_LABELS = {
     "cycle-fold": "fold of cycles",
     "period-doubling": "doubling",
 }
-# A branch runs off to infinity if it grows to this many times its usual height.
+# A branch is taken to diverge if it grows to this many times its typical height.
 _DIVERGENCE_RATIO = 300
 # A branch's typical height is the one that it stays under over this fraction of its span.
 _TYPICAL_QUANTILE = 0.8
@@ -74,7 +74,11 @@ def bifurcation_plot(
 
 
 def _height(point: Bifurcation, show: str, families: Sequence[CycleBranch]) -> float:
-    """A bifurcation of cycles is marked on the curve of their maxima, between its nearest nodes."""
+    """Return the height at which to mark a bifurcation.
+
+    A bifurcation of cycles is marked on the curve of their maxima, interpolated between the two
+    nearest computed cycles.
+    """
     if point.frequency or not point.period:
         return point.state[show]
     nodes = []
@@ -116,7 +120,7 @@ def _marks_of(
 
 
 def _diagram_marks(model: Model, options: Mapping[str, Any]) -> Iterator[Any]:
-    """Each mark as soon as it is known."""
+    """Yield each mark of the diagram as soon as the continuation has found it."""
     yielded = [0, 0, 0, 0]
     for found in growing_diagram(model, options["vary"], options["span"], options["cycles"]):
         parts: list[list[Any]] = [found.points, found.branches, found.cycles, found.notes]
@@ -155,7 +159,10 @@ def _draw_sweep(
 
 
 def _draw_bifurcations(scene: Scene, points: Sequence[tuple[str, Point]]) -> None:
-    """One branch point is named. In a crowded diagram, so is only one point of each cluster."""
+    """Mark the bifurcations.
+
+    Only one branch point is labeled. In a crowded diagram, only one point of each cluster is.
+    """
     named: list[tuple[str, Point]] = []
     for kind, point in sorted(points, key=lambda item: (item[0] == "branch", item[1])):
         (at,) = scene.pixels([point])
@@ -183,7 +190,10 @@ def _draw_branches(scene: Scene, marks: Sequence[Any], color: str) -> None:
 
 
 def _heights_for_range(points: Sequence[Point]) -> list[float]:
-    """A branch's heights. If it runs off to infinity, those over most of its span stand for it."""
+    """Return the heights of a branch that the vertical axis should cover.
+
+    If the branch diverges, only heights like those over most of its span are returned.
+    """
     spans = sorted((abs(b[1]), abs(b[0] - a[0])) for a, b in pairwise(points))
     covered = list(accumulate(width for _, width in spans))
     typical = spans[bisect_left(covered, _TYPICAL_QUANTILE * covered[-1])][0] if spans else 0.0

@@ -25,7 +25,7 @@ _TRIALS_PER_COUNT = 3
 def trial(
     count: int, search: float, handling: float, duration: float, seed: str
 ) -> tuple[list[Point], list[Point], list[tuple[float, Point]]]:
-    """The discs left on a unit table, the places of those found, and the finger's taps in time.
+    """Simulate one trial on a unit table. Return the discs left, those found and the timed taps.
 
     Each disc covers search / taps-per-second of the table. One that is found is put back
     elsewhere, so that the number stays the same.
@@ -37,7 +37,7 @@ def trial(
         return rng.random(), rng.random()
 
     def touched(x: float, y: float) -> list[int]:
-        # The table wraps round, so that discs at its edge are as easy to find as the others.
+        # The table's edges are periodic, so that discs there are as easy to find as others.
         return [
             i
             for i, (u, v) in enumerate(discs)

@@ -12,7 +12,10 @@ from popdyn.scenes.view import View
 
 @cache
 def _drawer(kind: str) -> Callable[[View, DrawingContext], Scene]:
-    """The function that draws a kind of view. Its module is loaded only now, to spare a browser."""
+    """Return the function that draws a kind of view.
+
+    Its module is imported on first use, so that a browser loads only the views that it shows.
+    """
     found: Callable[[View, DrawingContext], Scene]
     match kind:
         case "bifurcation_plot":
@@ -57,7 +60,7 @@ def _drawer(kind: str) -> Callable[[View, DrawingContext], Scene]:
 
 
 def draw(view: View, context: DrawingContext) -> dict[str, Any]:
-    """A view's finished scene, with what the lesson has added to it."""
+    """Return a view's finished scene, including the overlays that the lesson has added."""
     scene = _drawer(view._kind)(view, context)
     if view._overlays:
         draw_overlays(scene, view, context)
@@ -69,7 +72,7 @@ def initial_starts(views: Sequence[View]) -> list[dict[str, float]]:
 
 
 def figure_scenes(views: Sequence[View]) -> list[dict[str, Any]]:
-    """The scenes of a figure, in which each view has its own values and starts."""
+    """Return the scenes of a figure, in which each view has its own values and starts."""
     context = DrawingContext()
     scenes = []
     for view in views:

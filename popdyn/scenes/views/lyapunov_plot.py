@@ -19,6 +19,7 @@ from popdyn.scenes.layers.conventions import Span, axis_of
 from popdyn.scenes.layers.sampling import fitted_range
 from popdyn.scenes.view import View, make_view
 
+# The running estimates are recorded at up to this many times in a run.
 _ESTIMATES = 200
 
 
@@ -42,7 +43,10 @@ def lyapunov_plot(
 
 
 def _rounded_to_error(exponent: float, error: float) -> float:
-    """To the digits that its standard error allows, and zero if it is within two of those."""
+    """Round an exponent to the digits that its standard error allows.
+
+    An exponent within two standard errors of zero becomes zero.
+    """
     if abs(exponent) <= 2 * error:
         return 0.0
     return round(exponent, -math.floor(math.log10(error))) if error else exponent
@@ -53,7 +57,7 @@ def draw_lyapunov_plot(view: View, context: DrawingContext) -> Scene:
     until = options["until"]
 
     def running_estimates() -> Iterator[Any]:
-        """A time with the running estimates; and last a time of None, with the final ones."""
+        """Yield rows of a time and the estimates so far. The final estimates have time None."""
         due, records = 1, [(0.0, [0.0] * len(model.variables))]
         for t, sums in (
             record for _, batch in TANGENTS.of(model).stretching(model, until) for record in batch

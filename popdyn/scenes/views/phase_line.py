@@ -46,7 +46,8 @@ def phase_line(
             y for _, y in graph(formula(model, f"{name}'", [name]), x_axis) if math.isfinite(y)
         ]
         high, low = max([0.0, *rates]), min([0.0, *rates])
-        # The part where the rate is positive is the story; a long plunge must not flatten it.
+        # The positive part of the rate matters most, so a deep negative part is cut off rather than
+        # allowed to flatten it.
         low = max(low, -1.5 * high) if high > 0.01 * -low else low
         y_range = fitted_range([1.3 * high, -0.3 * low, low, -0.25 * high])
     spans = [(x_axis.low, x_axis.high), checked_range(y_range, "the rate")]

@@ -106,7 +106,7 @@ def phase_plane(
 
 
 def _linearization(model: Model, point: Equilibrium) -> Model:
-    # Numbers go in as parameters, so that new values compile nothing.
+    # The numbers are passed as parameters, so that new values need no recompiling.
     x, y = model.variables
     rows = (f"{name}' = {name}_x_*({x} - {x}_at_) + {name}_y_*({y} - {y}_at_)" for name in (x, y))
     values: dict[str, float] = {}
@@ -130,7 +130,8 @@ def _draw_nullclines(
         if not (options["scales"] and name in options["scales"][0]):
             color = color_of(model, name)
             shown = scene.lines([in_axis_order(curve, order) for curve in curves], color, width=1.8)
-            # One that lies along the frame would take the label away from the one that matters.
+            # The margin keeps the label off a nullcline that lies along the frame, which would
+            # otherwise take it from the interior one.
             scene.label_line(f"{plain_symbol(name)}′ = 0", color, shown, margin=2)
 
 
@@ -158,7 +159,7 @@ def draw_phase_plane(view: View, context: DrawingContext) -> Scene:
         context.reuse(
             scene, (view, "rates"), (model.system.digest, model.system.values), background
         )
-        # These two modules bring much with them, so a browser loads them only if need be.
+        # These two modules have many imports, so a browser loads them only when they are needed.
         if not {"separatrices", "basins", "cycles", "eigenvectors"}.isdisjoint(layers):
             from popdyn.scenes.layers.structure import draw_structure
 

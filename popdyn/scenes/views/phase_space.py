@@ -1,4 +1,4 @@
-"""Three variables, drawn in depth."""
+"""The phase space of three variables, drawn in perspective."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -41,7 +41,7 @@ from popdyn.scenes.layers.orbits import draw_orbits
 from popdyn.scenes.layers.time_scales import draw_singular_orbit
 from popdyn.scenes.view import View, make_view
 
-# The side of the box in pixels, and the eye's distance from its middle in sides.
+# The box's side in pixels, and the camera's distance from its center as a multiple of that side.
 _BOX_SIDE, _CAMERA_DISTANCE = 178.0, 5.0
 # The camera stays between about level with the floor and just short of overhead, in degrees.
 _MIN_ELEVATION, _MAX_ELEVATION = -5, 89
@@ -102,7 +102,7 @@ def phase_space(
 
 
 def _make_camera(azimuth: float, elevation: float) -> Callable[[Sequence[float]], list[float]]:
-    """From the unit cube to the panel's right, up and nearness."""
+    """Return a perspective projection of the unit cube to (right, up, nearness) in the panel."""
     a, b = math.radians(azimuth), math.radians(min(max(elevation, _MIN_ELEVATION), _MAX_ELEVATION))
     cos_a, sin_a, cos_b, sin_b = math.cos(a), math.sin(a), math.cos(b), math.sin(b)
 
@@ -127,7 +127,7 @@ def _draw_box(
     names: Sequence[str],
     spans: Sequence[Sequence[float]],
 ) -> None:
-    """The three far walls, with the axes on the outer edges."""
+    """Draw the three far walls, with the axes on the outer edges."""
 
     def corner(k: int, along: float, u: float, v: float) -> list[float]:
         return [*[u, v][:k], along, *[u, v][k:]]
@@ -244,7 +244,7 @@ def draw_phase_space(view: View, context: DrawingContext) -> Scene:
     def dot_with_drop_line(
         state: Sequence[float], color: str, fill: str, radius: float, label: str = ""
     ) -> None:
-        """A dot, with a line down to the floor that tells its place."""
+        """Draw a dot, with a line down to the floor that shows its position in depth."""
         foot = [spans[2][0] if i == scalings[2][0] else x for i, x in enumerate(state)]
         scene.lines([[project(state), project(foot)]], "muted", width=0.8, dashed=True)
         scene.dot(project(state), color, fill=fill, radius=radius, label=label)

@@ -58,7 +58,7 @@ def time_series(
 
 
 def is_rescalable(view: View) -> bool:
-    """Whether it is a time series of populations, for which a logarithmic scale makes sense."""
+    """Test whether a view is a time series of populations, which suits a logarithmic scale."""
     if view._kind != "time_series":
         return False
     return set(view._options["show"].values()) <= set(view._model.system.nonnegative())

@@ -21,12 +21,13 @@ from popdyn.scenes.widgets.readouts import describe_orbit, equilibrium_rows, rea
 
 Json = dict[str, Any]
 
+# A widget shows at most this many orbits. A further tap drops the oldest.
 MOST_ORBITS = 12
 _TIME_AXIS_KINDS = ("time_series", "ensemble_plot")
 
 
 class WidgetEngine:
-    """Holds no settings of its own: each drawing is given them all, and returns them.
+    """Draws a widget. It keeps no settings: each drawing is given them all, and returns them.
 
     The settings are `values` (parameters), `starts`, `active`, `turn` and `rescaled`, as on a
     `DrawingContext`.
@@ -54,7 +55,7 @@ class WidgetEngine:
         )
 
     def _round_counts(self) -> list[str]:
-        """Make whole the values that count things, and say so."""
+        """Round the parameters that count things, and return a note for each that changed."""
         messages = []
         for name in sorted(self.whole & self.context.values.keys()):
             if (value := self.context.values[name]) % 1:
@@ -87,7 +88,11 @@ class WidgetEngine:
                 context.starts[context.active][name] = max(place[name], least)
 
     def _panels(self, seconds: float) -> list[Json]:
-        """New settings get a quick picture. While they stand, each unfinished panel gets a turn."""
+        """Draw every panel within a budget of time.
+
+        New settings get a quick first picture. While they stay the same, each unfinished panel gets
+        more time at each call, and finished panels are reused.
+        """
         context = self.context
         settings = repr(
             (
@@ -135,7 +140,7 @@ class WidgetEngine:
     def draw(
         self, settings: Mapping[str, Any], gestures: Sequence[Json] = (), seconds: float = math.inf
     ) -> Json:
-        """Apply what the reader did with the pointer, then draw for about so many `seconds`."""
+        """Apply the reader's pointer gestures, then draw for roughly the given `seconds`."""
         context = self.context
         context.values = {
             n: finite(x, f"The value of '{n}'") for n, x in settings["values"].items()
@@ -170,7 +175,7 @@ class WidgetEngine:
         return frame | {"words": self._in_words(frame)}
 
     def _in_words(self, frame: Json) -> str:
-        """For a screen reader."""
+        """Describe the picture for a screen reader."""
         sentences = [f"{name} is {readable(x)}." for name, x in frame["sliders"].items()]
         for view in self.views:
             options = view._options

@@ -34,7 +34,7 @@ class Widget(Figure):
 
 
 def usual_views(model: Model, until: float | None = None) -> list[View]:
-    """The state space, where there is one to draw, and the time series."""
+    """Return a view of the state space, where there is one to draw, and the time series."""
     first, *others = model.variables
     if others:
         return [
@@ -46,7 +46,7 @@ def usual_views(model: Model, until: float | None = None) -> list[View]:
 
 
 def _owner(models: Sequence[Model], name: str) -> Model:
-    """The first model with this parameter, or with this start as in "R(0)"."""
+    """Return the first model that has this parameter, or this start if the name is like "R(0)"."""
     known = {
         n: m
         for m in models[::-1]
@@ -150,7 +150,8 @@ def explore(
     )
     spec: Json = {
         "views": [view._pack() for view in views],
-        # The view whose model the lab shows. That of a chart may be only a list of parameters.
+        # The lab shows this view's model. Charts are passed over, because a chart's model may be
+        # only a list of parameters.
         "subject": next((i for i, view in enumerate(views) if view._kind != "chart"), 0),
         "sliders": [slider(_owner(models, name), name, given) for name, given in limits.items()],
         "presets": [_preset(models, label, changes) for label, changes in buttons.items()],

@@ -1,4 +1,4 @@
-"""From a pointer's place in a panel to a start, or to the parameters that put a point there."""
+"""Converting a pointer's position to a start, or to the parameters that put a point there."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,14 +10,17 @@ from popdyn.numerics.maths.linear import Vector
 from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.formulas import number
 
-# A pointer this near to zero, in pixels, is on it.
+# A pointer within this many pixels of zero snaps to zero.
 _SNAP_PIXELS = 3.0
 # The least-squares search runs at each move of the pointer, so it is kept short.
 _MOST_ITERATIONS = 40
 
 
 def _snapped_value(axis: Axis, pixel: float, previous: float | None) -> float:
-    """An arrow key, which has a `previous` place, stops at zero on its way past."""
+    """Return the value at a pixel, snapped to zero when it is near.
+
+    A move by an arrow key, which has a `previous` pixel, stops at zero rather than crossing it.
+    """
     if not axis.log and axis.low < 0 < axis.high:
         gap = pixel - axis.pixel(0.0)
         before = gap if previous is None else previous - axis.pixel(0.0)
@@ -29,7 +32,7 @@ def _snapped_value(axis: Axis, pixel: float, previous: float | None) -> float:
 
 
 def pointed_at(gesture: Mapping[str, Any]) -> list[tuple[Axis, float]]:
-    """Each axis of the gesture's panel, with the value under the pointer."""
+    """Return each axis of the gesture's panel, with the value under the pointer."""
     axes, before = [Axis(*axis) for axis in gesture["axes"]], gesture.get("from") or [None, None]
     places = zip(axes, (gesture["x"], gesture["y"]), before, strict=True)
     return [(axis, _snapped_value(axis, pixel, previous)) for axis, pixel, previous in places]
@@ -41,10 +44,11 @@ def parameters_for(
     place: Sequence[tuple[Axis, float]],
     limits: Mapping[str, tuple[float, float]],
 ) -> dict[str, float]:
-    """The values that put a point nearest to a place."""
+    """Find, by least squares, the parameters that bring a dragged point nearest to `place`."""
     names = target["parameters"]
     first = [model.system.values[name] for name in names]
-    # A value's own size is no guide to a fair nudge when it is passing through zero.
+    # A value that can pass through zero is no guide to the step for finite differences, so its
+    # slider's range sets the scale.
     scales = [
         limits[name][1] - limits[name][0] if limits.get(name, (1, 1))[0] <= 0 else abs(x) or 1.0
         for name, x in zip(names, first, strict=True)

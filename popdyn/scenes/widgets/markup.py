@@ -21,7 +21,7 @@ def _typeset_in_browser(latex: str) -> str:
 
 
 def _label(text: str, typeset: Typeset) -> str:
-    """Plain text, but for mathematics between dollar signs."""
+    """Escape a label as plain text, but typeset any mathematics between dollar signs."""
     parts = enumerate(_MATH.split(text))
     return "".join(typeset(x) if i % 2 else escape(x.replace("\\$", "$")) for i, x in parts)
 
@@ -31,7 +31,8 @@ def _slider(slider: Json, value: float, typeset: Typeset) -> str:
     low, high, at, step = slider["min"], slider["max"], value, exact_number(slider["step"])
     if slider["log"]:
         low, high, at = math.log10(low), math.log10(high), math.log10(max(value, low))
-    # A step would move a value that lies between two of its multiples; the script rounds instead.
+    # The input has step="any", because a browser would move a value that lies between two multiples
+    # of the step. The script rounds instead.
     track = (
         f'min="{exact_number(low)}" max="{exact_number(high)}" step="any" '
         f'value="{exact_number(at)}"'
@@ -83,7 +84,7 @@ def widget_html(
     alt: str,
     typeset: Typeset = _typeset_in_browser,
 ) -> str:
-    """What goes inside the element. `pictures` holds the SVG of each panel, if there is any.
+    """Return the inner HTML of a widget. `pictures` holds the SVG of each panel, if it has any.
 
     By default the mathematics in labels is left for the page to typeset.
     """

@@ -36,12 +36,12 @@ def _value(orbit: Orbit, quantity: str, t: float) -> float:
 
 @lru_cache(maxsize=2)
 def _extrema(orbit: Orbit, quantity: str) -> tuple[list[Point], list[Point]]:
-    """The time and height of each peak, and of each trough."""
+    """Return the time and height of each peak, and of each trough."""
     return orbit.extrema(_parsed(orbit.model, quantity))
 
 
 def _last_cycle(orbit: Orbit, name: str) -> tuple[float, float] | None:
-    """The times of the last two peaks, if they stand clear of rounding noise."""
+    """Return the times of the last two peaks, if they stand clear of rounding noise."""
     peaks, troughs = _extrema(orbit, name)
     if len(peaks) < 2:
         return None
@@ -59,14 +59,17 @@ def _measured(orbit: Orbit, word: str, quantity: str) -> float:
 
 
 def _at_rest(orbit: Orbit) -> bool:
-    """Whether the second half of the run stands still, to the digits that are shown."""
+    """Test whether the second half of the run is constant, to the digits that are shown."""
     _, *columns = orbit.columns([orbit.end * i / 14 for i in range(7, 15)])
     steady = all(max(c) - min(c) <= _NOISE_LEVEL * max(map(abs, c)) for c in columns)
     return steady and orbit.outcome == "completed"
 
 
 def _over_last_cycle(context: DrawingContext, model: Model, until: float, quantity: str) -> str:
-    """The period, or the mean of a `quantity`. A run too short for a turn is taken further."""
+    """Format the last cycle's period, or the mean of `quantity` over it if one is given.
+
+    A run that is too short to hold a whole cycle is extended.
+    """
     notes = list(context.notes)
     for factor in _RUN_FACTORS:
         orbit = context.orbit(model, factor * until)
@@ -85,7 +88,7 @@ def _over_last_cycle(context: DrawingContext, model: Model, until: float, quanti
 
 
 def readout(context: DrawingContext, model: Model, text: str, until: float) -> str:
-    """An expression in the parameters and starts, or a measurement on the active orbit."""
+    """Format an expression in the parameters and starts, or a measurement on the active orbit."""
     word, _, quantity = text.partition(" of ")
     if text == "period" or (word == "mean" and quantity):
         return _over_last_cycle(context, model, until, quantity)
@@ -98,7 +101,7 @@ def readout(context: DrawingContext, model: Model, text: str, until: float) -> s
 
 
 def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, Any]]:
-    """The equilibria that an orbit could reach, in words."""
+    """Return a row of the widget's table for each equilibrium that an orbit could reach."""
     found = context.analysis(model)
     rows = []
     for point in found:
@@ -124,7 +127,7 @@ def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, An
 
 
 def describe_orbit(context: DrawingContext, model: Model, until: float) -> str:
-    """What the active orbit does in the last third of its run."""
+    """Say in a sentence what the active orbit does in the last third of its run."""
     orbit = context.orbit(model, until)
     _, *columns = orbit.columns([orbit.end * (i / 180) for i in range(120, 181)])
     parts = []
