@@ -15,6 +15,7 @@ from popdyn.scenes.drawing.style import HEIGHT, WIDTH
 from popdyn.scenes.view import View
 from popdyn.scenes.views.dispatch import figure_scenes
 
+# Dates are left out, so that the same views always give the same file.
 _UNDATED_METADATA = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 # A scene's pixel is one point, 1/72 inch, so a PNG has three pixels for each.
 _DPI = 216

@@ -49,7 +49,7 @@ def _minified(tag: re.Match[str]) -> str:
 
 
 def inline_svg(scene: Mapping[str, Any]) -> str:
-    """One line of SVG, with colors as CSS variables."""
+    """Render a scene as one line of SVG, with its colors as CSS variables."""
     figure = Figure(figsize=(WIDTH / 72, HEIGHT / 72))
     render(scene, figure.add_axes((0, 0, 1, 1)), light, halos=False)
     body = svg_text(figure)

@@ -27,7 +27,7 @@ _BOXES = {"column": "Columns", "where": "Rows"}
 
 
 def _for_the_lab(message: str) -> str:
-    """Advice that names an option of the command line, in terms of the lab's boxes."""
+    """Reword advice that names a command-line option so that it names the lab's box instead."""
     return re.sub(
         r"--(column|where) '?(.*?)'?\.$", lambda m: f"{m[2]} in the {_BOXES[m[1]]} box.", message
     )
@@ -38,7 +38,7 @@ def _warnings() -> list[Json]:
 
 
 def open_table(state: Json, name: str, data: str) -> Json:
-    """The text of a file, given its bytes in Base64."""
+    """Return the text of a table's file, given its bytes in Base64."""
     model = model_if_any(state)
     return {"text": table_text(b64decode(data), name, model, {}), "outputs": _warnings()}
 
@@ -59,7 +59,7 @@ def _residual_plot(found: Fit) -> View:
 
 
 def _as_csv(found: Fit, log: bool) -> str:
-    """The values with their errors, and then the data with the fitted curve and the residuals."""
+    """Write the fitted values with their errors, then the data, fitted curve and residuals."""
     out = io.StringIO()
     write = csv.writer(out, lineterminator="\n").writerow
     write(["name", "value", "standard error", "95% from", "95% to"])
@@ -69,7 +69,7 @@ def _as_csv(found: Fit, log: bool) -> str:
     for name, x in found.held.items():
         write([name, x, "held at the first row" if name in found.measured else "held"])
     write(["sum of squares" + " of logarithms" * log, found.sum_of_squares])
-    # Each begins with a word of ours, so that none can be taken for a formula.
+    # Each warning has a fixed prefix, so that a spreadsheet cannot take it for a formula.
     for message in so_far():
         write([f"Warning: {_for_the_lab(message)}"])
     write([])

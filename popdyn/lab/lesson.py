@@ -29,7 +29,10 @@ def _slider(given: Mapping[str, Any]) -> Json:
 
 
 def lesson_widget(given: Mapping[str, Any] | None, typed: Model) -> Json | None:
-    """Its description with the values that are now typed, or None if the equations are others."""
+    """Return the description of a lesson's widget, updated with the values in the typed model.
+
+    The result is None if there is no widget, or if the typed equations differ from the lesson's.
+    """
     if not given:
         return None
     subject = given["views"][int(given["subject"])]["model"]

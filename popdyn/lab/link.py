@@ -1,4 +1,4 @@
-"""The lab's state as the part of an address after the #. The browser reads and writes the same."""
+"""Encoding the lab's state as a URL fragment, in the format that the browser reads and writes."""
 
 import json
 from base64 import urlsafe_b64encode

@@ -19,9 +19,10 @@ from popdyn.scenes.widgets.explore import Widget
 
 Json = dict[str, Any]
 
-# Shows the page what a reader's code prints. The worker sets it for each request.
+# This callback sends the page what a reader's code prints. The worker sets it for each request.
 PRINTER: ContextVar[Callable[[str], None] | None] = ContextVar("printer", default=None)
 
+# Output is cut off at this many characters, so that an endless loop cannot flood the page.
 _LONGEST_OUTPUT = 50_000
 _NOT_IN_BROWSER = (
     "This code needs {0}, which runs on a computer but not in this page. Download popdyn's "
@@ -31,7 +32,7 @@ _NOT_IN_BROWSER = (
 
 
 class _Scope(dict[str, Any]):
-    """Holds all of popdyn's names, but loads each only when it is used: SymPy is large."""
+    """The cell's globals. Each of popdyn's names is loaded on first use, because SymPy is large."""
 
     def __missing__(self, name: str) -> Any:
         if name in popdyn.__all__:
@@ -40,7 +41,7 @@ class _Scope(dict[str, Any]):
 
 
 class _Output(io.StringIO):
-    """What is printed goes to the page at once, since a Stop would end the worker that holds it."""
+    """A stream that sends text to the page at once, since Stop ends the worker and its buffer."""
 
     def write(self, text: str) -> int:
         if kept := text[: max(0, _LONGEST_OUTPUT - self.tell())]:
@@ -63,7 +64,7 @@ def as_output(value: Any) -> Json:
 
 
 def warnings() -> list[Json]:
-    """Outputs for the warnings of the present request."""
+    """Return an output for each warning of the current request."""
     return [{"warning": message} for message in so_far()]
 
 
@@ -76,7 +77,10 @@ def _is_star_import(statement: ast.stmt) -> bool:
 
 
 def run(code: str, model: Model | None) -> list[Json] | None:
-    """What the code prints, and its last value. None asks for SymPy to be loaded first."""
+    """Run the cell, and return outputs for what it prints and for its last value.
+
+    A result of None asks the page to load SymPy first.
+    """
     scope, out, last = _Scope(popdyn=popdyn, model=model, __name__="__main__"), _Output(), []
     try:
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(out):

@@ -25,7 +25,7 @@ def catalog() -> list[list[str]]:
 
 
 def open_model(name: str, data: str | None = None) -> Json:
-    """A catalog model; or, given its bytes in Base64, a file."""
+    """Open a model from the catalog, or from a file if its bytes are given in Base64."""
     if data is None:
         return pack(load(name))
     text = decode(b64decode(data), name)

@@ -1,4 +1,4 @@
-"""The lab's state, read.
+"""Reading and checking the lab's state.
 
 The state comes from a link, so nothing in it is trusted: it is read as data or refused. Whatever
 is chosen here for the reader is written back into it, so that the state alone fixes the picture.
@@ -30,12 +30,17 @@ Json = dict[str, Any]
 # With more variables, a bifurcation diagram takes too long to be offered.
 _MOST_BIFURCATION_VARIABLES = 6
 LAYERS = ("field", "nullclines", "separatrices", "cycles", "basins")
-# A start that is made up keeps off round numbers, where equilibria like to sit.
+# A missing start is one of these fractions of the variable's usual size. They avoid round numbers,
+# where equilibria often lie.
 _DEFAULT_START_FRACTIONS = (0.7, 0.3, 0.45)
 
 
 def _read(text: str, outline: str | None) -> Model:
-    """A word such as `ax` stays one parameter if the state's `outline` shows that it was one."""
+    """Parse model text or an XPPAUT file.
+
+    A word such as `ax` stays one parameter if the state's `outline`, the digest of its equations,
+    shows that it was read that way before.
+    """
     model = from_xpp(text) if looks_like_xpp(text) else Model(text)
     guessed = model.system.equations.guessed
     try:
@@ -51,13 +56,13 @@ def _spans(given: Mapping[str, Sequence[float]] | None, names: Sequence[str]) ->
 
 
 class LabState:
-    """Reads a state, and drops the parts of it that no longer suit its equations.
+    """Reads a state, and drops the parts of it that do not suit its equations.
 
     Attributes:
-        base: The model as it is typed, with any missing values and starts made up.
-        model: The same with the reader's values and active start.
+        base: The model as it is typed, with any missing values and starts filled in.
+        model: That model with the reader's values and active start.
         ranges, window: The sliders' ends and the axes' ranges that the reader has chosen.
-        spans, extents: Those that are in force, whoever chose them.
+        spans, extents: The ends and ranges that are in force, whether chosen or default.
         rates: The range of a phase line's rates, once one has been drawn.
         lesson: The description of the lesson's widget that the state came from, if it still suits.
     """
@@ -98,7 +103,7 @@ class LabState:
 
     @property
     def _related(self) -> bool:
-        """Whether the text is the model from before, perhaps with other terms, and not another."""
+        """Whether the text is the previous model, perhaps with other terms, rather than a new one."""
         start = self.summary["start"]
         return self._same_model or bool(start and self._previous["start"] == start)
 
@@ -126,7 +131,10 @@ class LabState:
         )
 
     def _settings(self, old: Mapping[str, Any]) -> Json:
-        """A moved value lasts until its own text is edited, or another model is typed."""
+        """Return the settings that still apply.
+
+        A value set by a slider lasts until it is edited in the text, or another model is typed.
+        """
         views = self._lesson_engine.views if self._lesson_engine else []
         models = [self.base, *(view._model for view in views)]
         typed, before = self._typed.system.values, self._previous["values"]
@@ -153,7 +161,7 @@ class LabState:
         }
 
     def _ranges(self, given: Mapping[str, Sequence[float]] | None) -> dict[str, Range]:
-        """Ends that leave out a newly typed value are given up."""
+        """Return the reader's slider ranges, dropping any that excludes a newly typed value."""
         typed, before = self._typed.system.values, self._previous["values"]
         return {
             name: (low, high)
@@ -164,7 +172,11 @@ class LabState:
         }
 
     def _slider_ends(self, around: Model) -> dict[str, Range]:
-        """A pitchfork lies where a parameter passes zero, so its sliders do."""
+        """Choose a default range for each slider.
+
+        A symmetric model has its pitchfork bifurcation where a parameter passes through zero, so
+        its ranges extend to both sides of zero.
+        """
         found, symmetric = {}, around.system.is_symmetric(around.variables[0])
         for name, value in self.model.system.values.items():
             default = slider(around, name, None)
@@ -177,7 +189,7 @@ class LabState:
         return found
 
     def widen(self) -> None:
-        """Let each slider whose ends the reader has not chosen reach its value."""
+        """Widen each slider's range to include its value, unless the reader chose that range."""
         for name, (low, high) in self.spans.items():
             if name not in self.ranges:
                 value = self.model.system.values[name]
@@ -223,7 +235,7 @@ class LabState:
         }
 
     def move(self, by: Sequence[float], axes: Sequence[Sequence[Any]]) -> None:
-        """Shift the first picture's `axes` by shares of themselves, and scale them."""
+        """Pan the first picture's `axes` by fractions of their ranges, and zoom them."""
         dx, dy, zoom = by
         shown = [(name, (low, high)) for name, _, low, high, *_ in axes]
         if self.view["kind"] == "space":
@@ -240,7 +252,7 @@ class LabState:
                 self.ranges[name] = self.spans[name] = span
 
     def to_json(self) -> Json:
-        """The parts of the state that were read here, as they now stand."""
+        """Return the parts of the state that were read here, with their current values."""
         return {
             "settings": self.settings,
             "ranges": self.ranges,
@@ -252,13 +264,13 @@ class LabState:
 
 
 def read_quietly(state: Mapping[str, Any]) -> LabState:
-    """For a job on the lab's model. Doubts about its text already stand under the equations."""
+    """Read the state for a job, without repeating the warnings shown under the equations."""
     with collecting():
         return LabState(state)
 
 
 def model_if_any(state: Mapping[str, Any]) -> Model | None:
-    """For a job that can go on although the equations have a mistake."""
+    """Return the lab's model, or None if it has a mistake, for a job that can do without it."""
     try:
         return read_quietly(state).model
     except PopdynError:

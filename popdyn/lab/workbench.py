@@ -74,11 +74,11 @@ def _description(lab: LabState) -> Json:
     if lab.lesson and lab.view["kind"] == "lesson":
         return lab.lesson
     widget = explore(*_views(lab), sliders=lab.spans, equilibria=True)
-    return widget.spec | {"rescalable": False}  # the lab has a box for that
+    return widget.spec | {"rescalable": False}  # the lab has its own control for a log scale
 
 
 def widget_payload(spec: Json, settings: Json | None = None, alt: str = "") -> Json:
-    """What the page needs to show a widget that was not built into it."""
+    """Return what the page needs to show a widget that was not built into it."""
     frame = WidgetEngine(spec).draw(settings or spec["settings"], seconds=0)
     html = widget_html(spec, frame, [""] * len(spec["views"]), alt or "The model's pictures")
     return {"spec": spec, "html": html, "frame": frame}
@@ -92,10 +92,10 @@ def prepare(
     refit: bool = False,
     tweaked: bool = False,
 ) -> Json:
-    """The widget for a state, and the state as it then stands.
+    """Return the widget for a state, together with the updated state.
 
     Args:
-        move: How to shift and scale the `axes` that the first picture has now.
+        move: How to shift and scale the `axes` that the first picture currently has.
         linked: The state has just come from a link. If it is damaged, its equations alone open.
         refit: Choose the window and the sliders' ends afresh, for the present values.
         tweaked: The text has had only a small edit, so it is still the same model.

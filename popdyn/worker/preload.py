@@ -1,4 +1,4 @@
-"""What most widgets need. The build runs this before it takes the snapshot of Python's memory."""
+"""Imports that most widgets need. The build runs this before it snapshots Python's memory."""
 
 import random
 

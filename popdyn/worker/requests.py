@@ -1,4 +1,4 @@
-"""The one door through which the browser's worker calls Python: JSON in, JSON out."""
+"""The single entry point by which the browser's worker calls Python, with JSON in and out."""
 
 import json
 from collections.abc import Callable
@@ -13,15 +13,16 @@ from popdyn.scenes.widgets.engine import WidgetEngine
 
 # A long computation shows what it has after this many seconds, and lets newer input in.
 _SLICE_SECONDS = 0.15
+# The most engines that are kept, with their caches. The least recently drawn is dropped first.
 _MOST_WIDGETS = 6
-# The seconds between reports of progress.
+# Progress is reported at most once in this many seconds.
 _PROGRESS_INTERVAL = 0.25
 
 _widgets: dict[str, WidgetEngine] = {}
 
 
 def _draw(request: dict[str, Any]) -> dict[str, Any] | None:
-    """None asks for the widget's description, which is sent only when it is needed."""
+    """Draw a widget, or return None to ask for its description, which is sent only when needed."""
     engine = (
         WidgetEngine(request["spec"]) if "spec" in request else _widgets.pop(request["id"], None)
     )
@@ -48,7 +49,7 @@ def _answer(request: dict[str, Any], printer: Callable[[str], None] | None) -> A
 
 
 def _throttled(show: Listener) -> Listener:
-    """A listener that passes on at most a few reports each second."""
+    """Return a listener that passes on at most a few reports each second."""
     due = monotonic() + _PROGRESS_INTERVAL
 
     def listen(task: str, fraction: float) -> None:

@@ -1,6 +1,6 @@
-"""Drawings that nobody sees, for a worker with nothing else to do.
+"""Hidden drawings that an idle worker makes to warm up the browser's just-in-time compiler.
 
-A browser compiles well only what has already run for a while, which makes a reader's first slider
+A browser optimizes only code that has already run for a while, which makes a reader's first slider
 moves about twice as slow as later ones.
 """
 
@@ -23,7 +23,7 @@ _DRAWINGS, _UNTIL = 30, 60
 
 
 def warm_up() -> Iterator[None]:
-    """Pauses often, so that a reader's request need not wait."""
+    """Make the hidden drawings, yielding often so that a reader's request need not wait."""
     if not scripts_allowed():
         return
     model, context = Model(_MODEL), DrawingContext()
