@@ -103,7 +103,7 @@ class LabState:
 
     @property
     def _related(self) -> bool:
-        """Whether the text is the previous model, perhaps with other terms, rather than a new one."""
+        """Whether the text is the previous model, perhaps with other terms, not a new one."""
         start = self.summary["start"]
         return self._same_model or bool(start and self._previous["start"] == start)
 
