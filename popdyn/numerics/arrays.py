@@ -1,4 +1,4 @@
-"""What lets `numpy.asarray` take a result, without NumPy being needed until it does."""
+"""A base class that lets `numpy.asarray` convert a result, importing NumPy only when it does."""
 
 from abc import ABC, abstractmethod
 from typing import Any

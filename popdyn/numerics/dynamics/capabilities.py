@@ -26,7 +26,7 @@ Interface = TypeVar("Interface", bound=Dynamics)
 
 @dataclass(frozen=True)
 class Capability(Generic[Interface]):
-    """One of the interfaces of `protocol`, with the words that a refusal uses for it."""
+    """One of the interfaces in `protocol`, with its description for error messages."""
 
     interface: type
     description: str
@@ -38,10 +38,10 @@ class Capability(Generic[Interface]):
         """The model's dynamics, if it has this capability.
 
         Args:
-            purpose: What needs it, as the subject of a sentence, such as "A nullcline".
+            purpose: What needs the capability, as the subject of a sentence: "A nullcline".
 
         Raises:
-            PopdynError: The dynamics lacks it.
+            PopdynError: The dynamics lacks this capability.
         """
         dynamics = dynamics_of(model)
         if not isinstance(dynamics, self.interface):
@@ -82,5 +82,7 @@ def has_equilibria(model: Model) -> bool:
 
 
 def has_fixed_field(model: Model) -> bool:
-    """Whether there is one direction field for all times, with its nullclines."""
+    """Whether the model has a vector field that does not depend on the time, and so has a single
+    direction field and fixed nullclines.
+    """
     return VECTOR_FIELD.offered_by(model) and model.system.autonomous

@@ -1,4 +1,4 @@
-"""The dynamics that a model's statements choose."""
+"""Choosing a model's dynamics from the kinds of statement that it contains."""
 
 from popdyn.model.errors import PopdynError
 from popdyn.model.model import Model
@@ -6,7 +6,7 @@ from popdyn.model.statements import Rate, Statement
 from popdyn.numerics.dynamics.ode.dynamics import DifferentialEquations
 from popdyn.numerics.dynamics.protocol import Dynamics
 
-# Each kind, by the classes of the statements that govern it. Any other mixture is refused.
+# The dynamics for each set of governing statement classes. Any other mixture is refused.
 KINDS: dict[frozenset[type[Statement]], Dynamics] = {frozenset([Rate]): DifferentialEquations()}
 
 

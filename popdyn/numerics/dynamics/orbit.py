@@ -19,13 +19,13 @@ _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
 
 class Orbit(ABC):
-    """What the package needs of a solution. `Solution` is the public face of it.
+    """The internal interface to a solution. `Solution` wraps it for users.
 
-    A subclass must write `state`, `mesh` and `turning_times`. The other methods have defaults that
-    rest on those, which it may replace by faster or more accurate ones.
+    A subclass must implement `state`, `mesh` and `turning_times`. The other methods have defaults
+    built on those three, which it may override with faster or more accurate versions.
 
     Attributes:
-        outcome: Why the solution ends, in the words of `Solution.outcome`.
+        outcome: Why the solution ends, as one of the values of `Solution.outcome`.
         end: The time at which it ends.
         cause: The variable or the condition that ended it.
     """
@@ -46,22 +46,28 @@ class Orbit(ABC):
         """When an expression has a local maximum (`direction` is -1) or minimum (1)."""
 
     def columns(self, times: Numbers) -> Columns:
-        """The solution at some rising times."""
+        """The solution at the given times, which must be in increasing order."""
         rows = [self.state(t) for t in times]
         return [times, *([row[i] for row in rows] for i in range(len(self.model.variables)))]
 
     def polyline(self, widths: Sequence[float], since: float = 0.0) -> Columns:
-        """Points for straight lines to join. `widths` says how much of each variable is shown."""
+        """The vertices of a polyline that draws the solution.
+
+        `widths` holds the width of each variable's visible range.
+        """
         return self.columns(self.mesh(min(since, self.end), self.end))
 
     def values(self, expr: Expr, times: Numbers) -> list[float]:
-        """An expression at some rising times."""
+        """The values of an expression at the given times, which must be in increasing order."""
         return list(map(self.function_of_time(expr), times))
 
     def function_of_time(
         self, expr: Expr, constants: Mapping[str, float] | None = None
     ) -> Callable[[float], float]:
-        """An expression along the solution. `constants` take the place of the model's values."""
+        """An expression along the solution, as a function of time.
+
+        If `constants` are given, they replace the model's parameter values.
+        """
         values = constants or self.model.system.require_values(expr)
         f = function([expr], (TIME, *self.model.variables), values)
         return lambda t: f(t, *self.state(t))[0]
@@ -69,7 +75,9 @@ class Orbit(ABC):
     def extrema(self, expr: Expr) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
         """The time and height of each peak and of each trough, as accurately as a picture needs."""
         f = self.function_of_time(expr)
-        peaks, troughs = ([(t, f(t)) for t in self.turning_times(expr, way)] for way in (-1, 1))
+        peaks, troughs = (
+            [(t, f(t)) for t in self.turning_times(expr, direction)] for direction in (-1, 1)
+        )
         return peaks, troughs
 
     def logarithm(self, variable: str, t: float) -> float:
@@ -96,19 +104,19 @@ class Orbit(ABC):
         return math.fsum(x * w for x, w in zip(values, weights, strict=True)) / (until - since)
 
     def in_words(self, digits: int) -> str:
-        """A sentence on how the solution ends, with the time to so many significant digits."""
-        what = {
+        """A sentence on how the solution ends, with the time to `digits` significant digits."""
+        phrases = {
             "completed": "The run is complete",
             "blow-up": f"{self.cause} grows without bound",
             "boundary": f"{self.cause} reaches zero",
             "undefined": "A rate has no value",
             "stopped": f"{self.cause} is reached",
         }
-        return f"{what[self.outcome]} at t = {self.end:.{digits}g}."
+        return f"{phrases[self.outcome]} at t = {self.end:.{digits}g}."
 
 
 class TooLong(PopdynError):
-    """A run needs more steps than it is allowed. `partial` is as far as it came."""
+    """A run needs more steps than it is allowed. `partial` is the solution up to that point."""
 
     def __init__(self, partial: Orbit, count: int) -> None:
         super().__init__(

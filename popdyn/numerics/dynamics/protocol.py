@@ -15,7 +15,7 @@ from popdyn.numerics.dynamics.orbit import Orbit
 
 # The relative error allowed in one step, by default.
 TOLERANCE = 1e-9
-# Errors this small are far below a pixel, even after many cycles.
+# The tolerance for drawings. Errors this small stay far below a pixel, even after many cycles.
 DRAWING_TOLERANCE = 1e-7
 # A run may take this many steps with up to four variables, and fewer with more.
 MOST_STEPS = 1_000_000
@@ -43,9 +43,9 @@ class Prediction(NamedTuple):
 class Dynamics(ABC):
     """A way of advancing models in time. It holds no state, so one instance serves all models."""
 
-    # What a refusal calls such a model, as in "a map".
+    # What an error message calls such a model, as in "a map".
     name: ClassVar[str]
-    # The sentence that follows a refusal, and says what to use instead.
+    # The sentence that ends the error for a missing capability, and says what to use instead.
     alternatives: ClassVar[str] = "Use simulate to see what it does."
 
     @abstractmethod
@@ -74,17 +74,19 @@ class HasEquilibria(Dynamics):
 
     @abstractmethod
     def growth(self, eigenvalue: complex) -> float:
-        """A number that is negative if a departure along this eigenvalue's direction decays,
-        positive if it grows, and zero if the linearization does not decide.
+        """The growth rate of a small perturbation along this eigenvalue's eigenvector.
+
+        It is negative if the perturbation decays, positive if it grows, and zero if the
+        linearization is inconclusive.
         """
 
 
 class HasTangents(Dynamics):
-    """Small departures from an orbit can be followed, which gives its Lyapunov exponents."""
+    """Small perturbations of an orbit can be followed, which gives its Lyapunov exponents."""
 
     @abstractmethod
     def stretching(self, model: Model, until: float) -> Iterator[tuple[int, list[Stretches]]]:
-        """Batch by batch, the number of steps taken so far and the new records of stretching."""
+        """Yield, after each batch of steps, the number of steps so far and the new `Stretches`."""
 
 
 class HasSensitivities(Dynamics):
@@ -94,7 +96,9 @@ class HasSensitivities(Dynamics):
     def predictions(
         self, model: Model, times: Sequence[float], unknowns: Sequence[str], options: Options
     ) -> Iterable[Prediction]:
-        """The solution at each of the rising `times`. An unknown start is named as in "H(0)".
+        """The solution and its derivatives at each of `times`, which are in increasing order.
+
+        An unknown initial value is named as in "H(0)".
 
         Raises:
             OverflowError: The solution ends, or runs out of steps, before the last time.

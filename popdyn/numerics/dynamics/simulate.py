@@ -8,7 +8,12 @@ from popdyn.numerics.dynamics.orbit import Orbit, TooLong
 from popdyn.numerics.dynamics.protocol import MOST_STEPS, TOLERANCE, Options
 from popdyn.numerics.dynamics.solution import Solution
 
+# The most samples that a `step` may ask for, which bounds the memory that a solution takes.
 MOST_SAMPLES = 2_000_000
+# The range of tolerances that is accepted. Below it, rounding error exceeds the tolerance.
+_MIN_TOLERANCE, _MAX_TOLERANCE = 1e-14, 0.01
+# With more variables than this, the step limit falls in proportion, since every step is stored.
+_VARIABLES_AT_FULL_STEP_LIMIT = 4
 
 
 def simulate(
@@ -34,15 +39,19 @@ def simulate(
     until = positive(until, "The end time")
     if step is not None and until / (step := positive(step, "The step")) > MOST_SAMPLES:
         raise PopdynError(f"That step gives over {MOST_SAMPLES:,} samples. Choose a longer one.")
-    if not 1e-14 <= positive(tolerance, "The tolerance") <= 0.01:
-        raise PopdynError(f"The tolerance must be from 1e-14 to 0.01, not {tolerance:g}.")
-    most = MOST_STEPS * 4 // max(4, len(model.variables))
-    orbit = dynamics_of(model).solve(model, until, Options(tolerance, most, method, stop))
+    if not _MIN_TOLERANCE <= positive(tolerance, "The tolerance") <= _MAX_TOLERANCE:
+        raise PopdynError(
+            f"The tolerance must be from {_MIN_TOLERANCE:g} to {_MAX_TOLERANCE:g}, "
+            f"not {tolerance:g}."
+        )
+    size = max(_VARIABLES_AT_FULL_STEP_LIMIT, len(model.variables))
+    most_steps = MOST_STEPS * _VARIABLES_AT_FULL_STEP_LIMIT // size
+    orbit = dynamics_of(model).solve(model, until, Options(tolerance, most_steps, method, stop))
     return Solution(orbit, step)
 
 
 def solve_in_part(model: Model, until: float, options: Options) -> Orbit:
-    """The solution, or as much of it as the steps that are allowed can reach."""
+    """The solution up to `until`, or as far as it gets within the step limit."""
     try:
         return dynamics_of(model).solve(model, until, options)
     except TooLong as error:

@@ -1,8 +1,9 @@
-"""The times at which a solver must stop, so that it steps over no switch and no pulse.
+"""Breakpoints: the times at which a solver must stop so as not to step over a switch or a pulse.
 
-They are where a part of the rates that depends on the time alone jumps or has a corner, and where
-the argument of a steep function of time passes zero or turns, as at the top of a bell. Bounds over
-whole spans of time find them, so no window is too short to be seen.
+There is one wherever a part of the rates that depends only on the time jumps or has a corner, and
+wherever the argument of a steep function of time crosses zero or has an extremum, as at the top of
+a bell curve. They are found by interval arithmetic over whole spans of time, so no pulse is too
+short to be detected.
 """
 
 import math
@@ -30,38 +31,52 @@ from popdyn.numerics.codegen.functions import function
 from popdyn.numerics.maths.intervals import Interval, enclose
 from popdyn.numerics.maths.linear import Vector
 
-# A stop keeps this share of the time clear on each side, so that rounding cannot cross it.
+# The solver stops and restarts this fraction of t away from a breakpoint, so that rounding cannot
+# put it on the wrong side.
 _MARGIN = 4e-15
-# The spans that may be tried in search of one stop.
+# The most spans of time that are examined in the search for one breakpoint.
 _MOST_SPANS = 600
-_STEEP = ("exp", "tanh", "atan", "cosh", "pow")
+_STEEP_FUNCTIONS = ("exp", "tanh", "atan", "cosh", "pow")
 _ONLY_TIME = frozenset([TIME])
+# Bisection ends below this time, so that a change at t = 0 is not followed down to underflow.
+_MIN_TIME = 1e-200
+# The search ends at this time, short of overflow, even if the run has no end.
+_MAX_TIME = 1e290
+# The most characters of an expression that a warning quotes.
+_MAX_QUOTED_LENGTH = 80
 
 
-class _Watch:
-    """An expression in the time, and a label of its value that changes at each stop."""
+class _SwitchingFunction:
+    """An expression in the time, with a label of its value that changes at each breakpoint.
 
-    def __init__(self, expr: Expr, whole: bool) -> None:
+    The label is the value's floor if `at_integers` is set, and otherwise whether it is negative.
+    """
+
+    def __init__(self, expr: Expr, at_integers: bool) -> None:
         self.expr, self.slope = expr, derivative(expr, TIME)
-        self.label: Callable[[float], float] = floor if whole else lambda x: x < 0
+        self.label: Callable[[float], float] = floor if at_integers else lambda x: x < 0
         self.value = function([expr], [TIME], {})
 
-    def _at(self, t: float) -> float | None:
+    def _label_at(self, t: float) -> float | None:
         try:
             return self.label(self.value(t)[0])
         except UNDEFINED:
             return None
 
-    def _located(self, a: float, b: float) -> Interval | None:
-        """The first change, where the label only rises or only falls."""
-        if (first := self._at(a)) == self._at(b):
+    def _bisect(self, a: float, b: float) -> Interval | None:
+        """Bracket the first change of label in [a, b], over which the label must be monotonic."""
+        if (first := self._label_at(a)) == self._label_at(b):
             return None
-        while a < (middle := (a + b) / 2) < b and b > 1e-200:
-            a, b = (middle, b) if self._at(middle) == first else (a, middle)
+        while a < (middle := (a + b) / 2) < b and b > _MIN_TIME:
+            a, b = (middle, b) if self._label_at(middle) == first else (a, middle)
         return a, b
 
     def first_change(self, start: float, end: float) -> Interval | None:
-        """Raises `OverflowError` if the bounds are too loose to tell."""
+        """Bracket the first change of label between `start` and `end`, if there is one.
+
+        Raises:
+            OverflowError: The interval bounds are too loose to decide.
+        """
         pending = [(start, end)]
         for _ in range(_MOST_SPANS):
             if not pending:
@@ -73,7 +88,7 @@ class _Watch:
                 continue
             least, most = enclose(self.slope, span)
             if (finite and (least >= 0 or most <= 0)) or b - a <= _MARGIN * end:
-                if found := self._located(a, b):
+                if found := self._bisect(a, b):
                     return found
             else:
                 pending += [((a + b) / 2, b), (a, (a + b) / 2)]
@@ -81,61 +96,65 @@ class _Watch:
 
 
 class Breakpoints:
-    """Finds the stops as they are asked for, and keeps them."""
+    """Finds breakpoints lazily, as the solver advances, and caches them."""
 
-    def __init__(self, watched: tuple[tuple[Expr, bool], ...]) -> None:
-        # An inner part comes first, so each watch sees a span in which its own parts do not jump.
-        self._watches = [_Watch(expr, whole) for expr, whole in watched]
-        self._arrivals: list[float] = []
-        self._departures: list[float] = []
-        self._known, self._reach = 0.0, 1.0
-        self._doubt = ""
+    def __init__(self, switches: tuple[tuple[Expr, bool], ...]) -> None:
+        # Inner expressions come first, so each function is searched over a span in which its own
+        # subexpressions do not jump.
+        self._switches = [_SwitchingFunction(expr, at_integers) for expr, at_integers in switches]
+        self._stop_times: list[float] = []
+        self._restart_times: list[float] = []
+        self._searched_until, self._search_length = 0.0, 1.0
+        self._warning = ""
 
     def _extend(self) -> None:
-        start, end, found = self._known, self._known + self._reach, None
-        for watch in list(self._watches):
+        start, end, found = self._searched_until, self._searched_until + self._search_length, None
+        for switch in list(self._switches):
             try:
-                change = watch.first_change(start, end)
+                change = switch.first_change(start, end)
             except OverflowError:
-                self._watches.remove(watch)
-                self._doubt = (
-                    f"The zeros of {to_text(watch.expr)[:80]} could not be located after t = "
-                    f"{start:.6g}, so a short pulse there may be missed."
+                self._switches.remove(switch)
+                self._warning = (
+                    f"The zeros of {to_text(switch.expr)[:_MAX_QUOTED_LENGTH]} could not be "
+                    f"located after t = {start:.6g}, so a short pulse there may be missed."
                 )
                 continue
             if change:
                 found, end = change, max(start, change[0] * (1 - _MARGIN))
         if found:
-            self._known = found[1] * (1 + _MARGIN)
-            self._arrivals.append(end)
-            self._departures.append(self._known)
-            self._reach = max(3 * (self._known - start), self._reach / 2)
+            self._searched_until = found[1] * (1 + _MARGIN)
+            self._stop_times.append(end)
+            self._restart_times.append(self._searched_until)
+            self._search_length = max(3 * (self._searched_until - start), self._search_length / 2)
         else:
-            self._known, self._reach = end, 8 * self._reach
+            self._searched_until, self._search_length = end, 8 * self._search_length
 
-    def leg(self, t: float, until: float) -> Interval:
-        """From t, or just after it if it is at a stop, to the next stop or to `until`."""
+    def next_interval(self, t: float, until: float) -> Interval:
+        """The next interval to integrate over, which ends at the next breakpoint or at `until`.
+
+        It starts at t, or just after t if that is at a breakpoint.
+        """
         while True:
-            i = bisect_right(self._departures, t)
-            if i == len(self._departures):
-                if self._known >= min(until, 1e290):
+            i = bisect_right(self._restart_times, t)
+            if i == len(self._restart_times):
+                if self._searched_until >= min(until, _MAX_TIME):
                     break
                 self._extend()
-            elif self._departures[i] >= until * (1 - _MARGIN):
+            elif self._restart_times[i] >= until * (1 - _MARGIN):
                 break
-            elif t >= self._arrivals[i]:
-                t = self._departures[i]
+            elif t >= self._stop_times[i]:
+                t = self._restart_times[i]
             else:
-                until = self._arrivals[i]
+                until = self._stop_times[i]
                 break
-        if self._doubt:
-            warn(self._doubt)
+        if self._warning:
+            warn(self._warning)
         return t, until
 
 
 @lru_cache(maxsize=128)
-def _clocks(rates: tuple[Expr, ...], names: tuple[str, ...]) -> dict[str, Expr]:
-    """The variables that keep time, with their constant rates. Logarithms are left out."""
+def _clock_variables(rates: tuple[Expr, ...], names: tuple[str, ...]) -> dict[str, Expr]:
+    """The variables that act as clocks, with their constant rates. Logarithms are left out."""
     plain = {arg for e in walk(*rates) if e.op != "exp" for arg in e.args}
     return {
         name: rate
@@ -145,30 +164,35 @@ def _clocks(rates: tuple[Expr, ...], names: tuple[str, ...]) -> dict[str, Expr]:
 
 
 @lru_cache(maxsize=128)
-def _marks(rates: tuple[Expr, ...], names: tuple[str, ...]) -> list[tuple[Expr, bool]]:
-    """What to watch, each with whether it is for passing a whole number rather than zero.
+def _switching_expressions(
+    rates: tuple[Expr, ...], names: tuple[str, ...]
+) -> list[tuple[Expr, bool]]:
+    """The expressions that mark breakpoints, each with whether it does so at every integer rather
+    than only at zero.
 
-    In these, the name of a variable that keeps time stands for its value at t = 0.
+    In them, the name of a clock variable stands for its value at t = 0.
     """
-    clocks = _clocks(rates, names)
-    told = {
+    clocks = _clock_variables(rates, names)
+    clock_formulas = {
         symbol(name): add(symbol(name), mul(rate, symbol(TIME))) for name, rate in clocks.items()
     }
     names = tuple(name for name in names if name not in clocks)
     found: list[tuple[Expr, bool]] = []
-    for expr in walk(*(swapped(rate, told) if told else rate for rate in rates)):
+    for expr in walk(
+        *(swapped(rate, clock_formulas) if clock_formulas else rate for rate in rates)
+    ):
         if TIME not in expr.names:
             continue
         if expr.op in ("pick", "min", "max"):
             found.append((sub(*expr.args[:2]), False))
         elif expr.op in ("abs", "floor"):
             found.append((expr.args[0], expr.op == "floor"))
-        elif expr.op in _STEEP:
+        elif expr.op in _STEEP_FUNCTIONS:
             for arg in (a for a in expr.args if TIME in a.names and a.names.isdisjoint(names)):
                 found += [(arg, False), (derivative(arg, TIME), False)]
     return [
-        (expr, whole)
-        for expr, whole in dict.fromkeys(found)
+        (expr, at_integers)
+        for expr, at_integers in dict.fromkeys(found)
         if TIME in expr.names and expr.names.isdisjoint(names)
     ]
 
@@ -183,14 +207,17 @@ def breakpoints(
     t: float,
     y: Vector,
 ) -> Breakpoints | None:
-    """That of some rates in the variables `names`, which are y at t. None if there are no stops."""
-    if not (marks := _marks(rates, names)):
+    """The breakpoints of some rates, or None if they can have none.
+
+    The variables `names` have the values y at the time t.
+    """
+    if not (expressions := _switching_expressions(rates, names)):
         return None
-    clocks = _clocks(rates, names).items()
+    clocks = _clock_variables(rates, names).items()
     values = {
         **values,
         **{n: y[names.index(n)] - t * substitute(c, values).number for n, c in clocks},
     }
-    filled = ((substitute(expr, values), whole) for expr, whole in marks)
-    watched = tuple(mark for mark in dict.fromkeys(filled) if mark[0].names == _ONLY_TIME)
-    return _breakpoints(watched) if watched else None
+    filled = ((substitute(expr, values), at_integers) for expr, at_integers in expressions)
+    switches = tuple(pair for pair in dict.fromkeys(filled) if pair[0].names == _ONLY_TIME)
+    return _breakpoints(switches) if switches else None

@@ -1,7 +1,7 @@
 """One step of the explicit Dormand-Prince 5(4) pair, as lines of the solver's loop."""
 
 from popdyn.numerics.codegen.functions import total, weighted
-from popdyn.numerics.dynamics.ode.stepping import LoopWriter, Method, now_and_then
+from popdyn.numerics.dynamics.ode.stepping import LoopWriter, Method, every_few_steps
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
 _STAGES = (
@@ -43,13 +43,18 @@ def _lines(writer: LoopWriter) -> list[str]:
             f"scaled_error_{i} = {_combined(_ERROR, i)} / size_{i}",
             f"slope0_{i} = k_{i}; slope1_{i} = k_end_{i}",
         ]
-    # The last two stages are at the same time, so they measure how steeply the rates vary.
-    steepness = [
+    # The last two stages are at the same time, so the difference of their rates over the difference
+    # of their points estimates the largest eigenvalue, for detecting stiffness.
+    differences = [
         f"pull_{i} = (k_end_{i} - k5_{i}) / size_{i}; gap_{i} = (end_{i} - z_{i}) / size_{i}"
         for i in each
     ]
-    pull, gap = (total([f"{x} * {x}" for x in writer.vector(stem)]) for stem in ("pull", "gap"))
-    return lines + now_and_then([*steepness, f"fastest = ({pull}) / ({gap} + 1e-300)"])
+    rate_change, state_change = (
+        total([f"{x} * {x}" for x in writer.vector(stem)]) for stem in ("pull", "gap")
+    )
+    return lines + every_few_steps(
+        [*differences, f"fastest = ({rate_change}) / ({state_change} + 1e-300)"]
+    )
 
 
 DORMAND_PRINCE = Method(_lines, lambda i: _combined(_QUARTIC, i), order=5, implicit=False)

@@ -19,7 +19,10 @@ from popdyn.numerics.dynamics.protocol import (
 
 
 class DifferentialEquations(HasVectorField, HasEquilibria, HasTangents, HasSensitivities):
-    """The methods that few widgets use import their modules late, so that a browser loads less."""
+    """The dynamics of x' = f(t, x).
+
+    The methods that few widgets use import their modules lazily, so that a browser loads less.
+    """
 
     name = "a system of differential equations"
 

@@ -1,6 +1,6 @@
 """A model in the coordinates in which it is solved.
 
-A variable that is a factor of its own rate is carried as its logarithm, so it keeps its sign and
+A variable that is a factor of its own rate is integrated as its logarithm, so it keeps its sign and
 its relative accuracy at any size. If it starts at zero it stays there and is left out.
 """
 
@@ -48,12 +48,25 @@ _TINY = num(1e-305)
 # A size past this counts as infinite.
 _HUGE = 1e300
 _LOG_HUGE = math.log(_HUGE)
-# When steps collapse, a variable that moves by this share of itself in one is running away.
-# One that stays finite while its rate does not moves far less.
-_RUNAWAY = 3e-5
-_STEEPEST = num(600)
+# When the step size collapses, a variable that changes by this fraction of itself in one step is
+# diverging. A variable that stays finite while its rate becomes infinite changes far less.
+_DIVERGING_CHANGE = 3e-5
+# The cap on an exponent in the denominator of a sigmoid, safely short of overflow.
+_MAX_EXPONENT = num(600)
+# With more thresholds than this none is checked, since each adds work to every step.
 _MOST_THRESHOLDS = 64
-_OF_LOGARITHM = Scale(1.0, 1e-4)
+# The absolute error of a logarithm is its variable's relative error, so its size has little weight.
+_LOGARITHM_SCALE = Scale(1.0, 1e-4)
+# The error floor for a variable that may approach zero but cannot cross it, which makes its error
+# control almost purely relative.
+_NEGLIGIBLE_FLOOR = 1e-290
+# The error floor for any other variable, as a fraction of its largest size so far.
+_RELATIVE_FLOOR = 1e-4
+# The error floor for a variable that starts at zero, as a fraction of its likely change, and the
+# floor to use if that change cannot be estimated.
+_ZERO_START_FRACTION, _FALLBACK_FLOOR = 1e-6, 1e-20
+# A step in which a variable has a minimum is sampled at this many times for a dip below zero.
+_DIP_SAMPLES = 16
 
 
 @lru_cache(maxsize=512)
@@ -71,24 +84,28 @@ def _rewritten(
     return tuple(replace(root, changes) for root in roots)
 
 
-def _capped(rate: Expr) -> Expr:
-    """In a sigmoid such as 1/(1 + exp(u)), a large u must give zero and not an overflow."""
-    below = [e.args[1] for e in walk(rate) if e.op == "div" and e.args[1].op == "add"]
+def _with_capped_exponents(rate: Expr) -> Expr:
+    """Cap u in a sigmoid such as 1/(1 + exp(u)), so that a large u gives zero, not an overflow."""
+    denominators = [e.args[1] for e in walk(rate) if e.op == "div" and e.args[1].op == "add"]
     caps = {
-        total: add(
+        denominator: add(
             *(
-                node("exp", node("min", *e.args, _STEEPEST)) if e.op == "exp" else e
-                for e in total.args
+                node("exp", node("min", *e.args, _MAX_EXPONENT)) if e.op == "exp" else e
+                for e in denominator.args
             )
         )
-        for total in below
-        if any(e.op == "exp" for e in total.args)
+        for denominator in denominators
+        if any(e.op == "exp" for e in denominator.args)
     }
     return replace(rate, caps) if caps else rate
 
 
 def _thresholds(rates: tuple[Expr, ...], variables: tuple[str, ...]) -> tuple[Expr, ...]:
-    """What changes sign where the state crosses a switch, if there are two or more of these."""
+    """Expressions that change sign where the state crosses a switch in the rates.
+
+    They keep one step from crossing two switches, so the result is empty unless there are at least
+    two. It is also empty if there are more than `_MOST_THRESHOLDS`.
+    """
     gaps = [sub(*e.args[:2]) for e in walk(*rates) if e.op in ("pick", "min", "max")]
     found: dict[Expr, None] = {}
     for gap in (gap for gap in gaps if not gap.names.isdisjoint(variables)):
@@ -102,7 +119,10 @@ def _thresholds(rates: tuple[Expr, ...], variables: tuple[str, ...]) -> tuple[Ex
 def _layout(
     equations: Equations, per_capita_rates: tuple[Expr | None, ...], signs: tuple[int | None, ...]
 ) -> tuple[list[int], list[bool], list[int], tuple[str, ...], tuple[Expr, ...], Bounds]:
-    """What flows with the same zeros and signs have in common."""
+    """The attributes shared by all flows whose states have the same zeros and signs.
+
+    They are `moving`, `logs`, `sides`, `names`, `rates` and the bounds, as described in `Flow`.
+    """
     variables, written = tuple(equations.rates), tuple(equations.rates.values())
     rates = without_cancellation(written, variables)
     moving = [i for i, sign in enumerate(signs) if sign != 0]
@@ -114,7 +134,9 @@ def _layout(
         for k, log in enumerate(logs)
     ]
     rates = _rewritten(
-        tuple(_capped(per_capita_rates[i] or rates[i]) for i in moving), variables, signs
+        tuple(_with_capped_exponents(per_capita_rates[i] or rates[i]) for i in moving),
+        variables,
+        signs,
     )
     bounds = Bounds(ranges, stops, _rewritten(_thresholds(written, variables), variables, signs))
     return moving, logs, [signs[i] or 0 for i in moving], names, rates, bounds
@@ -122,13 +144,13 @@ def _layout(
 
 @lru_cache(maxsize=512)
 def _rests_at_zero(rate: Expr, name: str) -> bool:
-    """Whether the rate is zero there, and not by an `if` that waits for the variable to arrive."""
+    """Whether the rate is zero when its variable is, other than by a switch located at zero."""
     value, *gaps = (substitute(e, {name: 0.0}) for e in (rate, *switches(rate)))
     return value is ZERO and ZERO not in gaps
 
 
 class SolutionEnded(Exception):
-    """The solution goes no further: `outcome` is "blow-up", "boundary" or "undefined"."""
+    """The solution cannot continue past t. `outcome` is one of the values of `Solution.outcome`."""
 
     def __init__(self, outcome: str, t: float, y: Vector, cause: str = "") -> None:
         self.outcome, self.t, self.y, self.cause = outcome, t, y, cause
@@ -138,11 +160,13 @@ class Flow:
     """The equations for solutions with the same zeros and signs as `state`.
 
     Attributes:
-        signs: For each variable, None if it is carried as it is; otherwise its sign.
-        per_capita_rates: For each variable, the rate of its logarithm, if it is carried as one.
+        signs: For each variable, its sign, or None if it is integrated without a logarithm.
+        per_capita_rates: For each variable, the rate of its logarithm, or None as in `signs`.
         moving: The indices of the variables that are not held at zero.
-        names, rates, start: Those variables, in the solver's coordinates.
-        sides: For each of them, its sign if it is carried as a logarithm, and otherwise 0.
+        names, rates, start: The names of the moving variables, and their rates and initial values
+            in the solver's coordinates.
+        logs: For each moving variable, whether it is integrated as a logarithm.
+        sides: For each moving variable, its sign if it is a logarithm, and otherwise 0.
     """
 
     def __init__(self, model: Model, state: Vector, backward: bool = False) -> None:
@@ -150,16 +174,14 @@ class Flow:
         self.values = model.system.require_values()
         self.per_capita_rates = per_capita_rates = logarithmic_rates(model)
         pairs = zip(per_capita_rates, state, strict=True)
-        self.signs = tuple(
-            [None if per_capita_rate is None else (x > 0) - (x < 0) for per_capita_rate, x in pairs]
-        )
+        self.signs = tuple([None if rate is None else (x > 0) - (x < 0) for rate, x in pairs])
         layout = _layout(model.system.equations, tuple(per_capita_rates), self.signs)
         self.moving, self.logs, self.sides, self.names, self.rates, self._bounds = layout
         if backward:
             self.rates = tuple(map(neg, self.rates))
         self.initial = state
         self.start = self.coordinates(state)
-        self._plain = not any(self.logs) and len(self.moving) == len(state)
+        self._untransformed = not any(self.logs) and len(self.moving) == len(state)
         self._stops = self._bounds.dipping
 
     def through(self, state: Vector, backward: bool = False) -> "Flow":
@@ -175,8 +197,11 @@ class Flow:
         return [math.log(abs(state[i])) if log else state[i] for i, log in pairs]
 
     def state(self, y: Vector) -> list[float]:
-        """The model's variables. One too small for a float is given as the smallest there is."""
-        if self._plain:
+        """The model's variables at the coordinates y.
+
+        A value that would underflow is given as the smallest normal float.
+        """
+        if self._untransformed:
             return list(y[: len(self.signs)])
         state = [0.0] * len(self.signs)
         for i, u in zip(self.moving, y, strict=False):
@@ -187,32 +212,37 @@ class Flow:
         return state
 
     def columns(self, rows: Numbers) -> list[Numbers]:
-        """From flat rows of the time and the moving variables, the time and every variable."""
+        """Convert flat rows of t and the moving variables to columns of t and every variable."""
         width = 1 + len(self.moving)
         found = {i: rows[k::width] for k, i in enumerate(self.moving, 1)}
         zeros = [0.0] * (len(rows) // width)
         return [rows[::width], *(found.get(i, zeros) for i in range(len(self.signs)))]
 
     def scales(self, y: Vector) -> list[Scale]:
-        """How to judge errors, in terms that do not depend on the units."""
-        scales = [_OF_LOGARITHM] * len(y)
+        """The error scale of each coordinate, chosen so that it does not depend on the units."""
+        scales = [_LOGARITHM_SCALE] * len(y)
         for k, name in enumerate(self.names):
             if self.logs[k]:
                 continue
             if _rests_at_zero(self.rates[k], name):
-                scales[k] = Scale(1e-290)  # it may creep toward zero but cannot pass it
+                scales[k] = Scale(_NEGLIGIBLE_FLOOR)
             else:
-                scales[k] = Scale(1e-4 * abs(y[k]) or self._floor_at_zero(y, k), memory=1e-4)
+                floor = _RELATIVE_FLOOR * abs(y[k]) or self._floor_at_zero(y, k)
+                scales[k] = Scale(floor, memory=_RELATIVE_FLOOR)
         return scales
 
     def _floor_at_zero(self, y: Vector, k: int) -> float:
-        """A little of what the terms of rate k would add in the system's own time."""
+        """The error floor for coordinate k, which starts at zero.
+
+        It is a small fraction of the change that the terms of its rate would cause over the
+        system's shortest time scale.
+        """
         at = {**self.values, **dict(zip(self.names, y, strict=True)), TIME: 0.0}
         terms = [error / EPSILON for _, error in bounded(self.rates, at)]
         sizes = [1.0 if log else abs(u) for log, u in zip(self.logs, y, strict=True)]
         times = [size / term for size, term in zip(sizes, terms, strict=True) if size and term > 0]
-        floor = 1e-6 * terms[k] * min(times, default=1.0)
-        return floor if floor > 0 else 1e-20
+        floor = _ZERO_START_FRACTION * terms[k] * min(times, default=1.0)
+        return floor if floor > 0 else _FALLBACK_FLOOR
 
     def solver(
         self,
@@ -238,7 +268,7 @@ class Flow:
         return solver
 
     def steps(self, solver: Solver, until: float = math.inf) -> Iterator[Step]:
-        """The solver's steps. If the solution ends, `SolutionEnded` follows its last step."""
+        """Yield the solver's steps. If the solution ends, raise `SolutionEnded` after the last."""
         try:
             for step in solver.steps(until):
                 suspect = solver.outside and solver.outside.t1 == step.t1
@@ -258,9 +288,9 @@ class Flow:
         hook: StepHook = RECORD_STEPS,
         first: int = 0,
     ) -> Iterator[Numbers]:
-        """Like `steps`, but gives what a hook writes out in each batch of up to `count` steps.
+        """Like `steps`, but yield the hook's output for each batch of up to `count` steps.
 
-        The `first` run may have a count of its own.
+        If `first` is not zero, it replaces `count` for the first batch.
         """
         try:
             while solver.t < until:
@@ -272,10 +302,11 @@ class Flow:
             raise self.diagnose(solver.t, solver.y, solver.slope, solver.h) from None
 
     def end_within(self, step: Step) -> SolutionEnded | None:
+        """The earliest boundary or blow-up that the solution reaches within a step, if any."""
         ends = []
         for k in self._stops:
             # A shallow dip below zero can lie wholly inside a step.
-            parts = 16 if step.slope0[k] < 0 < step.slope1[k] else 1
+            parts = _DIP_SAMPLES if step.slope0[k] < 0 < step.slope1[k] else 1
             times = (step.t0 + (step.t1 - step.t0) * (i + 1) / parts for i in range(parts))
             below = next((t for t in times if step.at(t)[k] < 0), None)
             if below is not None:
@@ -292,19 +323,21 @@ class Flow:
         return min(ends, key=lambda end: end.t, default=None)
 
     def diagnose(self, t: float, y: Vector, slope: Vector, h: float) -> SolutionEnded:
-        """Why steps have shrunk to nothing."""
+        """Decide why the step size has collapsed: a blow-up, a boundary or an undefined rate."""
         falling = None
         for k, name in enumerate(self.names):
             move = slope[k] * h
             if self.logs[k]:
-                if move > _RUNAWAY or (move > 0 and y[k] > _LOG_HUGE / 4):
+                if move > _DIVERGING_CHANGE or (move > 0 and y[k] > _LOG_HUGE / 4):
                     return SolutionEnded("blow-up", t, y, name)
-                falling = k if move < -_RUNAWAY else falling
-            elif move * y[k] > 0 and (abs(move) > _RUNAWAY * abs(y[k]) or abs(y[k]) > _HUGE**0.25):
+                falling = k if move < -_DIVERGING_CHANGE else falling
+            elif move * y[k] > 0 and (
+                abs(move) > _DIVERGING_CHANGE * abs(y[k]) or abs(y[k]) > _HUGE**0.25
+            ):
                 return SolutionEnded("blow-up", t, y, name)
-            elif k in self._stops and -move > _RUNAWAY * y[k]:
+            elif k in self._stops and -move > _DIVERGING_CHANGE * y[k]:
                 falling = k
         if falling is None:
             return SolutionEnded("undefined", t, y)
-        landed = [0.0 if k == falling and not self.logs[k] else u for k, u in enumerate(y)]
-        return SolutionEnded("boundary", t, landed, self.names[falling])
+        on_boundary = [0.0 if k == falling and not self.logs[k] else u for k, u in enumerate(y)]
+        return SolutionEnded("boundary", t, on_boundary, self.names[falling])

@@ -1,4 +1,4 @@
-"""What the solver's loop can do along the way."""
+"""Step hooks, which add work to the solver's loop after each accepted step."""
 
 from dataclasses import dataclass
 
@@ -22,9 +22,9 @@ class UpwardCrossings(StepHook):
     """
 
     def lines(self, writer: LoopWriter) -> list[str]:
-        def state_at(share: str) -> list[str]:
+        def state_at(fraction: str) -> list[str]:
             return [
-                f"u_{i} = interpolate({share}, dt, y_{i}, end_{i}, "
+                f"u_{i} = interpolate({fraction}, dt, y_{i}, end_{i}, "
                 f"slope0_{i}, slope1_{i}, quartic_{i})"
                 for i in writer.each
             ]
@@ -47,7 +47,7 @@ class UpwardCrossings(StepHook):
 
 @dataclass(frozen=True)
 class HaltOnArrival(StepHook):
-    """Halts when one of its expressions is negative. Its accumulator then holds that index."""
+    """Halts when one of its expressions is negative, and puts its index in the accumulator."""
 
     def lines(self, writer: LoopWriter) -> list[str]:
         gaps = [f"gap_{i}" for i in range(len(self.exprs))]

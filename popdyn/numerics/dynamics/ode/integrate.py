@@ -15,7 +15,8 @@ from popdyn.numerics.maths.linear import Vector
 from popdyn.numerics.progress import report
 
 # Where rates depend on the time, a run takes at least this many steps, to sample them well.
-_FORCED_STEPS = 1000
+_MIN_NONAUTONOMOUS_STEPS = 1000
+# The number of steps between progress reports.
 _BATCH = 4000
 
 
@@ -32,8 +33,8 @@ def _until_condition(flow: Flow, steps: Iterator[Step], condition: str) -> Itera
         yield step
         if before and (after == 0 or (before < 0) != (after < 0)):
             t = step.crossing(g)
-            other = flow.end_within(step)
-            if not other or t <= other.t:
+            other_end = flow.end_within(step)
+            if not other_end or t <= other_end.t:
                 raise SolutionEnded("stopped", t, step.at(t), condition)
 
 
@@ -41,13 +42,13 @@ def integrate(flow: Flow, until: float, options: Options) -> Trajectory:
     """The solution from the flow's initial state to `until`, or as far as it exists.
 
     Raises:
-        TooLong: It needs more steps than the options allow.
+        TooLong: The run needs more steps than the options allow.
     """
     tolerance, most_steps, method, stop = options
     steps = Steps(len(flow.names))
     if not flow.names:
         return Trajectory(flow, steps, SolutionEnded("completed", until, []))
-    longest = math.inf if flow.model.system.autonomous else until / _FORCED_STEPS
+    longest = math.inf if flow.model.system.autonomous else until / _MIN_NONAUTONOMOUS_STEPS
     solver = flow.solver(tolerance=tolerance)
     solver.longest = longest
     if method is None and stop is None:
@@ -57,12 +58,12 @@ def integrate(flow: Flow, until: float, options: Options) -> Trajectory:
         if method is not None:
             source = scipy_steps(flow, method, until, tolerance, longest)
         batches = map(Step.flat, _until_condition(flow, source, stop) if stop else source)
-    due = _BATCH
+    next_report = _BATCH
     try:
         for batch in batches:
             steps.extend(batch)
-            if len(steps) >= min(due, most_steps) and (last := steps[-1]).t1 < until:
-                due += _BATCH
+            if len(steps) >= min(next_report, most_steps) and (last := steps[-1]).t1 < until:
+                next_report += _BATCH
                 report("Solving", last.t1 / until)
                 if len(steps) >= most_steps:
                     reached = SolutionEnded("completed", last.t1, last.y1)

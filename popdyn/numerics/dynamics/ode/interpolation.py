@@ -1,26 +1,29 @@
-"""Kernels that read a run of `Steps` at many times.
+"""Kernels that interpolate a sequence of `Steps` at many times.
 
-`signs` has an entry per coordinate: 0 to give it as it is, or the sign of the variable whose
-logarithm it is. Rows hold the time and then the coordinates.
+`signs` has an entry for each coordinate. It is 0 if the coordinate is to be returned as it is.
+Otherwise the coordinate is a logarithm, and the entry is the sign of its variable. Each row of a
+result holds the time and then the coordinates.
 """
 
 from math import exp
 
 from popdyn.numerics.codegen.kernels import Numbers, portable
 
+# The smallest positive normal float.
 _SMALLEST = 2.2250738585072014e-308
-# A step in a logarithm can span a great change in the variable; it is cut into parts of this much.
+# One step in a logarithm can span a large change in the variable, so it is divided into parts over
+# which the logarithm changes by about this much.
 _LOG_PART = 0.25
-# The most that a straight piece of a drawing may stray from the curve, as a share of the window.
+# The furthest that a line segment may deviate from the curve, as a fraction of the window.
 _STRAY = 4e-4
 
 
 def interpolate(
     s: float, h: float, y0: float, y1: float, slope0: float, slope1: float, quartic: float
 ) -> float:
-    """One coordinate at the share s of a step of length h.
+    """One coordinate at the fraction s of a step of length h.
 
-    This is Hermite's cubic through the values and slopes at the ends, plus a quartic term.
+    This is the cubic Hermite interpolant of the values and slopes at the ends, plus a quartic term.
     """
     r = 1 - s
     cubic = y0 + s * s * (3 - 2 * s) * (y1 - y0)
@@ -28,7 +31,7 @@ def interpolate(
 
 
 def _at(steps: Numbers, first: int, n: int, k: int, s: float, sign: float) -> float:
-    """Coordinate k, at the share s of the step that begins at the index `first`."""
+    """Coordinate k, at the fraction s of the step that begins at the index `first`."""
     i, h = first + 2 + k, steps[first + 1] - steps[first]
     u = interpolate(
         s, h, steps[i], steps[i + n], steps[i + 2 * n], steps[i + 3 * n], steps[i + 4 * n]
@@ -40,7 +43,7 @@ def _at(steps: Numbers, first: int, n: int, k: int, s: float, sign: float) -> fl
 
 @portable
 def sampled(steps: Numbers, signs: Numbers, times: Numbers) -> Numbers:
-    """A row for each of some times, which are in order."""
+    """A row for each of `times`, which must be in increasing order."""
     n = len(signs)
     width = 2 + 5 * n
     first = 0
@@ -85,9 +88,10 @@ def mesh(steps: Numbers, signs: Numbers, since: float, until: float, end: float)
 def refined(
     steps: Numbers, signs: Numbers, widths: Numbers, since: float, until: float, most: float
 ) -> Numbers:
-    """Rows after `since` that straight lines may join, and not many more than `most`.
+    """The vertices of a polyline after `since`, found by adaptive subdivision of each step.
 
-    `widths` says how much of each variable is shown.
+    There are not many more than `most` rows. `widths` holds the width of each variable's visible
+    range.
     """
     n = len(signs)
     shortest = max(1 / 256, min(1.0, len(steps) / (2 + 5 * n) / most))
@@ -96,20 +100,22 @@ def refined(
         t, h = steps[first], steps[first + 1] - steps[first]
         if h <= 0 or t >= until:
             continue
-        s, last, reach = max(0.0, (since - t) / h), min(1.0, (until - t) / h), 1.0
+        s, last, stride = max(0.0, (since - t) / h), min(1.0, (until - t) / h), 1.0
         while s < last:
-            later = min(s + reach, last)
+            later = min(s + stride, last)
             worst = 0.0
             for k in range(n):
                 sign, w = signs[k], widths[k]
                 a, b = _at(steps, first, n, k, s, sign), _at(steps, first, n, k, later, sign)
-                bend = abs(a + b - 2 * _at(steps, first, n, k, (s + later) / 2, sign))
-                worst = max(worst, bend / (w + 10 * max(0.0, min(abs(a), abs(b)) - 50 * w)))
-            if worst > 2 * _STRAY and reach > shortest:
-                reach /= 2
+                second_difference = abs(a + b - 2 * _at(steps, first, n, k, (s + later) / 2, sign))
+                worst = max(
+                    worst, second_difference / (w + 10 * max(0.0, min(abs(a), abs(b)) - 50 * w))
+                )
+            if worst > 2 * _STRAY and stride > shortest:
+                stride /= 2
                 continue
             s = later
-            reach *= 2 if worst < _STRAY / 2 else 1
+            stride *= 2 if worst < _STRAY / 2 else 1
             out += (t + s * h,)
             for k in range(n):
                 out += (_at(steps, first, n, k, s, signs[k]),)
@@ -118,7 +124,10 @@ def refined(
 
 @portable
 def turns(steps: Numbers, signs: Numbers, index: float) -> Numbers:
-    """Each turn of one variable, as the time, the value, and 1 for a peak or -1 for a trough."""
+    """The local extrema of one variable, each located within its step by ternary search.
+
+    Each row holds the time, the value, and 1 for a peak or -1 for a trough.
+    """
     n, k = len(signs), int(index)
     flip = -1.0 if signs[k] < 0 else 1.0
     out: list[float] = []
@@ -127,18 +136,19 @@ def turns(steps: Numbers, signs: Numbers, index: float) -> Numbers:
         for end in range(2):
             slope = steps[first + 2 + (2 + end) * n + k]
             if (slope < 0 < before) or (before < 0 < slope):
-                way = 1 if before > 0 else -1
+                direction = 1 if before > 0 else -1
                 a, b = 0.0, 1.0 * end
                 while b - a > 1e-6:
                     p, q = (2 * a + b) / 3, (a + 2 * b) / 3
                     if (
-                        way * (_at(steps, first, n, k, p, 0.0) - _at(steps, first, n, k, q, 0.0))
+                        direction
+                        * (_at(steps, first, n, k, p, 0.0) - _at(steps, first, n, k, q, 0.0))
                         < 0
                     ):
                         a = p
                     else:
                         b = q
                 t = steps[first] + a * (steps[first + 1] - steps[first])
-                out += (t, _at(steps, first, n, k, a, signs[k]), way * flip)
+                out += (t, _at(steps, first, n, k, a, signs[k]), direction * flip)
             before = slope or before
     return out

@@ -10,13 +10,21 @@ from popdyn.numerics.dynamics.ode.interpolation import refined
 from popdyn.numerics.dynamics.ode.solver import Steps
 from popdyn.numerics.dynamics.protocol import DRAWING_TOLERANCE
 
-_BATCH, _MOST_STEPS, _MOST_POINTS = 300, 1500, 40_000
+# The number of steps between checks on whether an orbit has left the window.
+_BATCH = 300
+# An orbit that stays in the window is cut off after about this many steps, to keep drawing fast.
+_MOST_STEPS = 1500
+# The approximate limit on the number of points in one polyline.
+_MOST_POINTS = 40_000
 
 
-def traced(
+def polyline_columns(
     flow: Flow, steps: Steps, widths: Sequence[float], since: float, until: float
 ) -> list[Numbers]:
-    """Columns of the time and each variable, after `since`. `widths` are as for `refined`."""
+    """A polyline for the steps after `since`, as columns of the time and of each variable.
+
+    `widths` holds the width of each variable's visible range.
+    """
     shown = [widths[i] for i in flow.moving]
     return flow.columns(refined(steps.numbers, flow.sides, shown, since, until, _MOST_POINTS))
 
@@ -24,7 +32,7 @@ def traced(
 def path_within(
     flow: Flow, spans: Sequence[tuple[float, float]], until: float
 ) -> list[list[float]]:
-    """An orbit, until it has gone well outside the window."""
+    """The points of an orbit, until it is a whole window's width outside the window `spans`."""
     if not flow.names:
         return [list(flow.initial)]
     widths = [high - low for low, high in spans]
@@ -35,7 +43,7 @@ def path_within(
             parts = zip(flow.state(solver.y), spans, widths, strict=True)
             if solver.count > _MOST_STEPS or any(not a - w <= x <= b + w for x, (a, b), w in parts):
                 break
-    _, *columns = traced(flow, steps, widths, 0.0, until)
+    _, *columns = polyline_columns(flow, steps, widths, 0.0, until)
     count = None
     for column, (a, b), w in zip(columns, spans, widths, strict=True):
         if column and not a - w <= min(column) <= max(column) <= b + w:

@@ -3,18 +3,19 @@
 from popdyn.model.expressions.calculus import jacobian
 from popdyn.model.expressions.tree import TIME, ZERO
 from popdyn.numerics.codegen.functions import total, weighted
-from popdyn.numerics.dynamics.ode.stepping import LoopWriter, Method, now_and_then
+from popdyn.numerics.dynamics.ode.stepping import LoopWriter, Method, every_few_steps
 
 _GAMMA = 0.25
 _NODES = (0.386, 0.21, 0.63, 1.0, 1.0)
-_DRIFT = (0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0)
-_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
+# For each stage, the weight of the rates' partial derivative with respect to time.
+_TIME_WEIGHTS = (0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0)
+_LAST_STAGE = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
 _STAGES = (
     (1.544,),
     (0.9466785280815826, 0.2557011698983284),
     (3.314825187068521, 2.896124015972201, 0.9986419139977817),
-    _LAST,
-    (*_LAST, 1.0),
+    _LAST_STAGE,
+    (*_LAST_STAGE, 1.0),
 )
 _COUPLING = (
     (-5.6688,),
@@ -29,6 +30,7 @@ _COUPLING = (
         -6.058818238834054,
     ),
 )
+# The weights of the stages in the quadratic and cubic terms of the interpolant.
 _QUADRATIC = (
     10.12623508344586,
     -7.487995877610167,
@@ -49,15 +51,15 @@ _CUBIC = (
 _Sparse = list[dict[int, str]]
 
 
-def _less(first: str, products: list[str]) -> str:
+def _minus(first: str, products: list[str]) -> str:
     return f"{first} - ({total(products)})" if products else first
 
 
 def _factorize(slopes: _Sparse) -> tuple[list[str], _Sparse, _Sparse]:
-    """Lines for the LU factors of `shift` times the identity, less the Jacobian.
+    """Lines that compute the LU factors of `shift` times the identity minus the Jacobian.
 
-    Rows are not exchanged, so zeros stay zeros. A poor pivot fails the step, and a shorter one
-    makes the diagonal dominant.
+    There is no pivoting, so the pattern of zeros is fixed. A poor pivot makes the step fail, and a
+    shorter step makes the matrix diagonally dominant.
     """
     lines: list[str] = []
     lower: _Sparse = [{} for _ in slopes]
@@ -65,7 +67,7 @@ def _factorize(slopes: _Sparse) -> tuple[list[str], _Sparse, _Sparse]:
     for i, row in enumerate(slopes):
         for j in range(len(slopes)):
             products = [f"{x} * {upper[k][j]}" for k, x in lower[i].items() if j in upper[k]]
-            entry = _less(f"{'shift' if i == j else 0.0} - {row.get(j, 0.0)}", products)
+            entry = _minus(f"{'shift' if i == j else 0.0} - {row.get(j, 0.0)}", products)
             if i == j:
                 lines.append(f"pivot_{i} = 1 / ({entry})")
             elif products or j in row:
@@ -75,27 +77,29 @@ def _factorize(slopes: _Sparse) -> tuple[list[str], _Sparse, _Sparse]:
 
 
 def _solve(stem: str, right: list[str], lower: _Sparse, upper: _Sparse) -> list[str]:
+    """Lines that solve for the vector `stem` by forward and back substitution."""
+
     def known(row: dict[int, str]) -> list[str]:
         return [f"{x} * {stem}_{j}" for j, x in row.items()]
 
-    down = [f"{stem}_{i} = {_less(right[i], known(row))}" for i, row in enumerate(lower)]
-    up = [
-        f"{stem}_{i} = ({_less(f'{stem}_{i}', known(row))}) * pivot_{i}"
+    forward = [f"{stem}_{i} = {_minus(right[i], known(row))}" for i, row in enumerate(lower)]
+    backward = [
+        f"{stem}_{i} = ({_minus(f'{stem}_{i}', known(row))}) * pivot_{i}"
         for i, row in enumerate(upper)
     ]
-    return down + up[::-1]
+    return forward + backward[::-1]
 
 
 def _fastest_rate(writer: LoopWriter, slopes: _Sparse) -> list[str]:
-    """Roughly the square of the largest eigenvalue, by the power method."""
+    """Lines that estimate the square of the Jacobian's spectral radius, by power iteration."""
     lines = [f"v0_{i} = {1 + 0.3 * i}" for i in writer.each]
-    for turn in range(4):
+    for iteration in range(4):
         for i, row in enumerate(slopes):
-            terms = [f"{x} * v{turn}_{j}" for j, x in row.items()]
-            lines.append(f"v{turn + 1}_{i} = {total(terms)}")
+            terms = [f"{x} * v{iteration}_{j}" for j, x in row.items()]
+            lines.append(f"v{iteration + 1}_{i} = {total(terms)}")
     early, late = (total([f"abs({x})" for x in writer.vector(stem)]) for stem in ("v2", "v4"))
     lines.append(f"fastest = ({late}) / ({early} + 1e-300)")
-    return now_and_then(lines)
+    return every_few_steps(lines)
 
 
 def _lines(writer: LoopWriter) -> list[str]:
@@ -111,26 +115,27 @@ def _lines(writer: LoopWriter) -> list[str]:
     factors, lower, upper = _factorize(slopes)
     lines += [f"shift = {1 / _GAMMA} / dt", *factors, *_fastest_rate(writer, slopes)]
 
-    def mixed(weights: tuple[float, ...], i: int) -> str:
+    def combination(weights: tuple[float, ...], i: int) -> str:
         return weighted(weights, [f"s{stage}_{i}" for stage in range(6)])
 
-    def drift(stage: int, i: int) -> str:
-        return f" + {_DRIFT[stage]} * dt * j_{i}_{n}" if _DRIFT[stage] and (i, n) in entries else ""
+    def time_term(stage: int, i: int) -> str:
+        weight = _TIME_WEIGHTS[stage]
+        return f" + {weight} * dt * j_{i}_{n}" if weight and (i, n) in entries else ""
 
-    lines += _solve("s0", [f"k_{i}{drift(0, i)}" for i in each], lower, upper)
+    lines += _solve("s0", [f"k_{i}{time_term(0, i)}" for i in each], lower, upper)
     for stage, (node, a, c) in enumerate(zip(_NODES, _STAGES, _COUPLING, strict=True), 1):
-        lines += [f"z_{i} = y_{i} + ({mixed(a, i)})" for i in each]
+        lines += [f"z_{i} = y_{i} + ({combination(a, i)})" for i in each]
         lines += writer.evaluate(writer.rates, writer.vector("f"), "z", f"t + {node!r} * dt")
-        right = [f"f_{i} + ({mixed(c, i)}) / dt{drift(stage, i)}" for i in each]
+        right = [f"f_{i} + ({combination(c, i)}) / dt{time_term(stage, i)}" for i in each]
         lines += _solve(f"s{stage}", right, lower, upper)
     lines += [f"end_{i} = z_{i} + s5_{i}" for i in each]
     lines += writer.evaluate(writer.rates, writer.vector("k_end"), "end", "t + dt")
     lines += writer.sizes()
     for i in each:
         lines += [
-            f"scaled_error_{i} = s5_{i} / size_{i}; w = {mixed(_QUADRATIC, i)}",
+            f"scaled_error_{i} = s5_{i} / size_{i}; w = {combination(_QUADRATIC, i)}",
             f"slope0_{i} = (end_{i} - y_{i} + w) / dt",
-            f"slope1_{i} = (end_{i} - y_{i} - w - ({mixed(_CUBIC, i)})) / dt",
+            f"slope1_{i} = (end_{i} - y_{i} - w - ({combination(_CUBIC, i)})) / dt",
         ]
     return lines
 

@@ -13,22 +13,34 @@ from popdyn.numerics.dynamics.ode.solver import Step
 from popdyn.numerics.maths.linear import Vector
 
 METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
+# SciPy warns of a relative tolerance near the machine epsilon, so a smaller one is raised to this.
+_MIN_TOLERANCE = 1e-13
+# A lower limit on each coordinate's error scale, which keeps its absolute tolerance positive.
+_MIN_ERROR_SCALE = 1e-100
+# A step of DOP853, which is of order 8, is too long for one quartic and is split into this many.
+_DOP853_PARTS = 4
+# A step shorter than this fraction of t is not split, since rounding would spoil its parts.
+_MIN_SPLIT_STEP = 1e-9
+# The solver has stalled if a step advances t by no more than this fraction.
+_STALLED_STEP = 2e-15
+# The shortest step, as a fraction of t, over which the cause of a failure is judged.
+_MIN_DIAGNOSIS_STEP = 6e-15
 
 
-def _quartic(curve: Any, t0: float, t1: float) -> Step:
-    """The step through five evenly spaced points of SciPy's interpolant."""
+def _quartic_step(interpolant: Any, t0: float, t1: float) -> Step:
+    """The `Step` whose quartic passes through five evenly spaced points of SciPy's interpolant."""
     h = t1 - t0
-    rows = curve([t0, t0 + h / 4, t0 + h / 2, t0 + 3 * h / 4, t1]).tolist()
-    leaving = [
+    rows = interpolant([t0, t0 + h / 4, t0 + h / 2, t0 + 3 * h / 4, t1]).tolist()
+    start_slopes = [
         (48 * (b - a) - 36 * (c - a) + 16 * (d - a) - 3 * (e - a)) / 3 for a, b, c, d, e in rows
     ]
-    arriving = [
+    end_slopes = [
         (48 * (e - d) - 36 * (e - c) + 16 * (e - b) - 3 * (e - a)) / 3 for a, b, c, d, e in rows
     ]
-    parts = zip(rows, leaving, arriving, strict=True)
+    parts = zip(rows, start_slopes, end_slopes, strict=True)
     quartic = [16 * (y[2] - (y[0] + y[4]) / 2) - 2 * (p - q) for y, p, q in parts]
     ends = [y[0] for y in rows], [y[4] for y in rows]
-    return Step(t0, t1, *ends, [p / h for p in leaving], [q / h for q in arriving], quartic)
+    return Step(t0, t1, *ends, [p / h for p in start_slopes], [q / h for q in end_slopes], quartic)
 
 
 def scipy_steps(
@@ -50,25 +62,33 @@ def scipy_steps(
 
     if not all(map(math.isfinite, flow.solver().slope)):
         raise SolutionEnded("undefined", 0.0, flow.start)
-    floors = [tolerance * max(scale.floor, 1e-100) for scale in flow.scales(flow.start)]
+    absolute_tolerances = [
+        tolerance * max(scale.floor, _MIN_ERROR_SCALE) for scale in flow.scales(flow.start)
+    ]
     t, y = 0.0, flow.start
     stops = breakpoints(flow.rates, flow.names, flow.values, t, y)
     while t < until:
-        t, end = stops.leg(t, until) if stops else (t, until)
+        t, end = stops.next_interval(t, until) if stops else (t, until)
         solver = getattr(integrate, method)(
-            rates, t, y, end, rtol=max(tolerance, 1e-13), atol=floors, max_step=longest
+            rates,
+            t,
+            y,
+            end,
+            rtol=max(tolerance, _MIN_TOLERANCE),
+            atol=absolute_tolerances,
+            max_step=longest,
         )
-        yield from _steps_of(solver, flow, rates, 4 if method == "DOP853" else 1)
+        yield from _steps_of(solver, flow, rates, _DOP853_PARTS if method == "DOP853" else 1)
         t, y = end, solver.y
 
 
 def _steps_of(
     solver: Any, flow: Flow, rates: Callable[[float, Any], Vector], parts: int
 ) -> Iterator[Step]:
-    """Each step is cut into `parts`, as one of eighth order is too long for a single quartic."""
+    """Run one of SciPy's solvers, and yield each of its steps split into `parts` equal `Step`s."""
     import numpy
 
-    last = 0.0
+    last_step_size = 0.0
     while solver.status == "running":
         t, y = float(solver.t), solver.y.copy()
         try:
@@ -76,13 +96,16 @@ def _steps_of(
                 solver.step()
         except ValueError:  # the implicit methods refuse a Jacobian that holds NaN
             solver.status = "failed"
-        stalled = solver.t - t <= 2e-15 * t and solver.status != "finished"
+        stalled = solver.t - t <= _STALLED_STEP * t and solver.status != "finished"
         if solver.status == "failed" or stalled or not all(map(math.isfinite, solver.y)):
-            raise flow.diagnose(t, y.tolist(), rates(t, y), max(6e-15 * t, last))
-        cuts = numpy.linspace(t, solver.t, 1 + parts if solver.t > t * (1 + 1e-9) else 2).tolist()
-        curve, last = solver.dense_output(), solver.t - t
+            raise flow.diagnose(
+                t, y.tolist(), rates(t, y), max(_MIN_DIAGNOSIS_STEP * t, last_step_size)
+            )
+        cut_count = 1 + parts if solver.t > t * (1 + _MIN_SPLIT_STEP) else 2
+        cuts = numpy.linspace(t, solver.t, cut_count).tolist()
+        interpolant, last_step_size = solver.dense_output(), solver.t - t
         for i in range(len(cuts) - 1):
-            step = _quartic(curve, cuts[i], cuts[i + 1])
+            step = _quartic_step(interpolant, cuts[i], cuts[i + 1])
             yield step
             if ended := flow.end_within(step):
                 raise ended

@@ -1,4 +1,4 @@
-"""A solution with its derivatives by parameters and starts, from the variational equations."""
+"""A solution and its sensitivities to parameters and starts, from the variational equations."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,8 +14,8 @@ from popdyn.numerics.dynamics.protocol import Options, Prediction
 _UNCONTROLLED = Scale(1e30)
 
 
-def _starts(flow: Flow, unknowns: Sequence[str]) -> list[float]:
-    """How each coordinate's start depends on each unknown."""
+def _initial_sensitivities(flow: Flow, unknowns: Sequence[str]) -> list[float]:
+    """The derivative of each coordinate's initial value with respect to each unknown."""
     system, found = flow.model.system, []
     for unknown in unknowns:
         for name, i, log in zip(flow.names, flow.moving, flow.logs, strict=True):
@@ -27,8 +27,8 @@ def _starts(flow: Flow, unknowns: Sequence[str]) -> list[float]:
     return found
 
 
-def _equations(flow: Flow, unknowns: Sequence[str]) -> dict[str, Expr]:
-    """The rate of each coordinate's derivative by each unknown."""
+def _variational_equations(flow: Flow, unknowns: Sequence[str]) -> dict[str, Expr]:
+    """The rate of change of each coordinate's derivative with respect to each unknown."""
     n = len(flow.names)
     slopes = jacobian(flow.rates, flow.names) if unknowns else []
     return {
@@ -47,8 +47,8 @@ def predictions(
     flow = Flow(model, model.system.require_start())
     if not (n := len(flow.names)):
         raise OverflowError
-    extra = _equations(flow, unknowns)
-    y = [*flow.start, *_starts(flow, unknowns)]
+    extra = _variational_equations(flow, unknowns)
+    y = [*flow.start, *_initial_sensitivities(flow, unknowns)]
     solver = flow.extended(extra, y, [_UNCONTROLLED] * len(extra), options.tolerance)
     steps, step = flow.steps(solver, times[-1]), None
     for t in times:

@@ -1,4 +1,4 @@
-"""How the end of an orbit depends on its start and on a parameter."""
+"""The shooting method: how the end of an orbit depends on its start and on a parameter."""
 
 import math
 from collections.abc import Mapping
@@ -21,9 +21,20 @@ from popdyn.numerics.maths.linear import (
     transpose,
 )
 
+# The default limit on the steps in one shot, so that a poor guess fails in bounded time.
+_MOST_STEPS = 200_000
+# The number of steps between checks of that limit.
+_BATCH = 5000
+# The cap on an exponent, just short of where `exp` overflows.
+_MAX_EXPONENT = 700
+
 
 class Shot(NamedTuple):
-    """All in scaled coordinates, but for `end`."""
+    """The end of an orbit, the velocity there, and the end's derivatives.
+
+    The velocity and the derivatives are in coordinates scaled by the shooter's `sizes`, but `end`
+    is not.
+    """
 
     end: list[float]
     velocity: list[float]
@@ -40,34 +51,28 @@ class Shooter:
         self.flow, self.sizes = flow, sizes
         n = len(flow.names)
         slopes = jacobian(flow.rates, flow.names)
-        pushes = derivatives(flow.rates, parameter) if parameter else [ZERO] * n
+        forcing = derivatives(flow.rates, parameter) if parameter else [ZERO] * n
         self.width = n + bool(parameter)
         self.extra = {
             f"#{i},{j}": add(
                 *(mul(slopes[i][k], symbol(f"#{k},{j}")) for k in range(n)),
-                pushes[i] if j == n else ZERO,
+                forcing[i] if j == n else ZERO,
             )
             for i in range(n)
             for j in range(self.width)
         }
-        per_capita_rates = zip(flow.per_capita_rates, flow.signs, strict=True)
-        absent = flow.rewrite(
-            [
-                per_capita_rate
-                for per_capita_rate, sign in per_capita_rates
-                if per_capita_rate and sign == 0
-            ]
-        )
+        pairs = zip(flow.per_capita_rates, flow.signs, strict=True)
+        absent = flow.rewrite([rate for rate, sign in pairs if rate and sign == 0])
         sums = [add(*(slopes[i][i] for i in range(n))), *absent]
         self.extra |= {f"#{i}": rate for i, rate in enumerate(sums)}
         self.start = [float(i == j) for i in range(n) for j in range(self.width)]
         self.start += [0.0] * len(sums)
-        across = [*sizes, abs(flow.values[parameter]) or 1.0] if parameter else sizes
+        column_sizes = [*sizes, abs(flow.values[parameter]) or 1.0] if parameter else sizes
         self.scales = [
             Scale(1.0, 1e-4) if log else Scale(1e-2 * s)
             for log, s in zip(flow.logs, sizes, strict=True)
         ]
-        self.scales += [Scale(10 * a / b, 10) for a in sizes for b in across]
+        self.scales += [Scale(10 * a / b, 10) for a in sizes for b in column_sizes]
         self.scales += [Scale(10.0)] * len(sums)
         logs = [i for i, log in zip(flow.moving, flow.logs, strict=True) if log]
         jumps, cut = jumps_of(flow, flow.moving, logs, parameter), n + n * self.width
@@ -84,16 +89,20 @@ class Shooter:
         duration: float,
         tolerance: float,
         values: Mapping[str, float] | None = None,
-        most_steps: int = 200_000,
+        most_steps: int = _MOST_STEPS,
     ) -> Shot:
-        """Raises `StepFailure` if the orbit ends early or takes too many steps."""
+        """Integrate the orbit and its variational equations from y for the time `duration`.
+
+        Raises:
+            StepFailure: The orbit ends early or takes too many steps.
+        """
         flow, sizes, n = self.flow, self.sizes, len(y)
         rates, names = (*flow.rates, *self.extra.values()), (*flow.names, *self.extra)
         solver = Solver(
             rates, names, values or flow.values, [*y, *self.start], self.scales, tolerance
         )
         while solver.t < duration:
-            solver.advance(duration, 5000, self.hook)
+            solver.advance(duration, _BATCH, self.hook)
             if solver.count > most_steps:
                 raise StepFailure
         cut = n + n * self.width
@@ -111,25 +120,29 @@ class Shooter:
 
 
 def grown(exponent: float) -> float:
-    return math.exp(min(exponent, 700))
+    """The exponential function, capped so that it cannot overflow."""
+    return math.exp(min(exponent, _MAX_EXPONENT))
 
 
 def invasions(flow: Flow, shot: Shot) -> dict[int, float]:
-    """By the index of each absent species, the factor by which a trace of it grows in a shot."""
+    """The factor by which each absent species would grow over a shot when rare, by its index."""
     absent = [i for i, sign in enumerate(flow.signs) if sign == 0]
     return dict(zip(absent, map(grown, shot.integrals[1:]), strict=True))
 
 
 def multipliers(monodromy: Matrix, velocity: Vector, divergence: float) -> list[complex]:
     """Floquet multipliers, largest first, without the 1 that belongs to motion along the cycle."""
-    across = null_space([velocity])
-    return all_multipliers(product(across, product(monodromy, transpose(across))), divergence)
+    transverse = null_space([velocity])
+    return all_multipliers(
+        product(transverse, product(monodromy, transpose(transverse))), divergence
+    )
 
 
 def all_multipliers(monodromy: Matrix, divergence: float) -> list[complex]:
     """The eigenvalues, largest first. `divergence` is the logarithm of their product."""
     values = sorted(eigenvalues(monodromy), key=lambda value: -abs(value))
-    # The smallest is lost in the others' rounding, but Liouville's formula gives the product.
+    # The smallest eigenvalue is lost in the rounding error of the others, so it is recovered from
+    # their product, which Liouville's formula gives.
     if not values[-1].imag and (others := math.prod(values[:-1])):
         values[-1] = complex((grown(divergence) / others).real)
     return values

@@ -20,7 +20,7 @@ from popdyn.numerics.dynamics.ode.stepping import (
     PAUSED,
     STUCK,
     SWITCH,
-    Shape,
+    LoopLayout,
     StepHook,
     loop,
 )
@@ -29,12 +29,16 @@ from popdyn.numerics.maths.linear import Vector
 from popdyn.numerics.maths.roots import bracketed
 
 RECORD_STEPS = RecordSteps()
+# `Solver.steps` computes steps in batches that double from the first size to the largest, so that
+# little work is wasted if the caller stops early.
+_FIRST_BATCH, _LARGEST_BATCH = 8, 128
 
 
 class Scale(NamedTuple):
     """A coordinate's error is held below tolerance * (floor + weight * |y|).
 
-    The floor rises to `memory` times the largest |y| so far, so that passing zero is not costly.
+    The floor rises to `memory` times the largest |y| so far, so that crossing zero does not force
+    tiny steps.
     """
 
     floor: float
@@ -43,7 +47,7 @@ class Scale(NamedTuple):
 
 
 class Step(NamedTuple):
-    """One step from (t0, y0) to (t1, y1), with what it takes to interpolate."""
+    """One step from (t0, y0) to (t1, y1), with the coefficients of its interpolant."""
 
     t0: float
     t1: float
@@ -63,14 +67,17 @@ class Step(NamedTuple):
         return [self.t0, self.t1, *self.y0, *self.y1, *self.slope0, *self.slope1, *self.quartic]
 
     def crossing(self, g: Callable[[float, Vector], float], until: float | None = None) -> float:
-        """When g(t, y) is zero, given that it changes sign between t0 and `until`, or t1."""
+        """The time at which g(t, y) is zero.
+
+        It must change sign between t0 and `until`, which is t1 by default.
+        """
         end = self.t1 if until is None else until
         last = g(end, self.y1 if until is None else self.at(end))
         return bracketed(lambda t: g(t, self.at(t)), self.t0, end, g(self.t0, self.y0), last)
 
 
 def level(index: int, value: float) -> Callable[[float, Vector], float]:
-    """For `Step.crossing`: zero when one coordinate has a given value."""
+    """A function for `Step.crossing` that is zero when one coordinate has the given value."""
     return lambda _, y: y[index] - value
 
 
@@ -98,7 +105,7 @@ class Steps:
         return map(self.__getitem__, range(len(self)))
 
     def at(self, index: int, t: float) -> list[float]:
-        """The interpolant of one step. Neighboring times mostly ask for the same one."""
+        """Interpolate within one step, which is cached because successive calls often share it."""
         if self._latest is None or self._latest[0] != index:
             self._latest = index, self[index]
         return self._latest[1].at(t)
@@ -112,9 +119,12 @@ class Steps:
 
 
 class Bounds(NamedTuple):
-    """Ranges for the first coordinates. One of `dipping` may leave its range inside a step.
+    """Limits on the state, which the solver checks at each step.
 
-    No step changes the signs of two of the `thresholds`.
+    Attributes:
+        ranges: The allowed range of each of the first coordinates.
+        dipping: The coordinates that may leave their range and return within a single step.
+        thresholds: Expressions of which at most one may change sign in a step.
     """
 
     ranges: Sequence[tuple[float, float]] = ()
@@ -129,9 +139,9 @@ class Solver:
     """Integrates `rates` forward in time.
 
     Attributes:
-        t, y, h: The present point, and the next step to try. Set them to carry on from elsewhere.
-        count: The steps tried so far.
-        accumulators: The numbers that a `StepHook` keeps.
+        t, y, h: The current point and the next step size. Set them to continue from elsewhere.
+        count: The number of steps attempted so far.
+        accumulators: The running values that a `StepHook` keeps between steps.
         outside: The latest step, if it may have crossed one of the `bounds`.
     """
 
@@ -147,8 +157,8 @@ class Solver:
         self._rates, self._names, self._values = rates, names, values
         self._scales = scales
         self._floors: Numbers = [scale.floor for scale in scales]
-        self._allowed = tolerance**2 * len(names)
-        self._evidence = self._forced = 0.0
+        self._allowed_error = tolerance**2 * len(names)
+        self._switch_evidence = self._forced_steps = 0.0
         self._stuck = False
         self.bounds = _NO_BOUNDS
         self.outside: Step | None = None
@@ -175,20 +185,20 @@ class Solver:
         self, until: float, count: int, hook: StepHook
     ) -> tuple[list[Kernel], list[float]]:
         scales, (ranges, dipping, thresholds) = self._scales, self.bounds
-        rising = tuple([i for i, scale in enumerate(scales) if scale.memory])
-        shape = Shape(rising, len(ranges), dipping, len(self.accumulators), thresholds)
+        rising_floors = tuple([i for i, scale in enumerate(scales) if scale.memory])
+        layout = LoopLayout(rising_floors, len(ranges), dipping, len(self.accumulators), thresholds)
         method = RODAS if self.stiff else DORMAND_PRINCE
-        constants, kernels = loop(self._rates, self._names, method, hook, shape)
-        settings = [until, float(count), self.longest, self._allowed]
+        constants, kernels = loop(self._rates, self._names, method, hook, layout)
+        settings = [until, float(count), self.longest, self._allowed_error]
         settings += [scale.weight / 2 for scale in scales]
-        settings += [scales[i].memory for i in rising]
+        settings += [scales[i].memory for i in rising_floors]
         settings += [end for ends in ranges for end in ends]
         return kernels, settings + [self._values[name] for name in constants]
 
     def advance(self, until: float, count: int, hook: StepHook = RECORD_STEPS) -> Numbers:
         """Take at most `count` steps toward `until`, and return what the hook writes out.
 
-        Raises `StepFailure` if the call before came as far as it is possible to go.
+        Raises `StepFailure` if the previous call reached a point from which no step can be taken.
         """
         if self._stuck:
             raise StepFailure
@@ -196,31 +206,31 @@ class Solver:
             return self._run_loop(until, count, hook)
         out, last = array("d"), self.count + count
         while True:
-            self.t, end = self._breakpoints.leg(self.t, until)
+            self.t, end = self._breakpoints.next_interval(self.t, until)
             out += packed(self._run_loop(end, last - self.count, hook))
             if not end <= self.t < until or self.count >= last or self.outside:
                 return out
 
     def _run_loop(self, until: float, count: int, hook: StepHook) -> Numbers:
         (integrate, _), settings = self._prepare(until, count, hook)
-        kept = [
+        loop_state = [
             self.t,
             self.h,
-            self._evidence,
-            self._forced,
+            self._switch_evidence,
+            self._forced_steps,
             *self.y,
             *self._floors,
             *self.accumulators,
         ]
-        out = integrate(kept + settings)
-        n, cut = len(self._names), len(out) - len(kept) - 2
-        why, tries, self.t, self.h, self._evidence, self._forced, *rest = out[cut:]
+        out = integrate(loop_state + settings)
+        n, cut = len(self._names), len(out) - len(loop_state) - 2
+        status, tries, self.t, self.h, self._switch_evidence, self._forced_steps, *rest = out[cut:]
         self.y, self._floors, self.accumulators = rest[:n], rest[n : 2 * n], rest[2 * n :]
         self.count += int(tries)
-        self.stiff ^= why == SWITCH
-        self._stuck = why == STUCK
+        self.stiff ^= status == SWITCH
+        self._stuck = status == STUCK
         self.outside = None
-        if why == OUTSIDE:
+        if status == OUTSIDE:
             last = Steps(n)
             last.extend(out[cut - last.width : cut])
             self.outside, cut = last[0], cut - last.width
@@ -229,8 +239,10 @@ class Solver:
     def advance_many(
         self, starts: Sequence[Vector], until: float, count: int, hook: StepHook
     ) -> list[float | None]:
-        """Run from many starts at once, with one accumulator. Gives that of each run that the hook
-        halts or that takes all its steps, and None for a run that needs closer attention.
+        """Integrate from many starts in one call, with a hook that has a single accumulator.
+
+        The result holds the final accumulator of each run that the hook halts or that finishes
+        normally, and None for a run that the caller must repeat on its own.
         """
         (_, integrate_each), settings = self._prepare(until, count, hook)
         after = [*self._floors, *self.accumulators, *settings]
@@ -243,11 +255,13 @@ class Solver:
             return [None] * len(starts)
         width = len(out) // len(starts)
         pairs = zip(out[::width], out[width - 1 :: width], strict=True)
-        return [accumulator if why in (HALTED, PAUSED) else None for why, accumulator in pairs]
+        return [
+            accumulator if status in (HALTED, PAUSED) else None for status, accumulator in pairs
+        ]
 
     def steps(self, until: float = math.inf) -> Iterator[Step]:
         """Each step up to the time `until`. Raises `StepFailure` if it cannot get there."""
-        batch = 8
+        batch = _FIRST_BATCH
         while self.t < until:
             steps = Steps(len(self._names), self.advance(until, batch))
             self.count -= len(steps)
@@ -255,4 +269,4 @@ class Solver:
                 self.t, self.y = step.t1, step.y1
                 self.count += 1
                 yield step
-            batch = min(2 * batch, 128)
+            batch = min(2 * batch, _LARGEST_BATCH)

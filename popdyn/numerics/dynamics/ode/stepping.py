@@ -1,12 +1,12 @@
 """The source of the solver's loop, written out in full for one system and one method.
 
-In that source a vector is a family of numbers with one stem, such as y_0, y_1. A method's lines try
-one step of length dt from (t, y), where the rates are k. They must set these:
+In that source a vector is a set of scalars with a common stem, such as y_0, y_1. A method's lines
+attempt one step of length dt from (t, y), where the rates are k. They must set these:
 
 - `end`, the new point, and `k_end`, the rates there;
 - `slope0` and `slope1`, the slopes of the interpolant at the two ends of the step;
-- `scaled_error`, each coordinate's estimated error over the size that it is judged against;
-- `fastest`, the square of the largest eigenvalue, which need be estimated only now and then.
+- `scaled_error`, each coordinate's estimated error divided by its error scale;
+- `fastest`, the square of the largest eigenvalue, which need be estimated only every few steps.
 
 The interpolant's `quartic` term is computed only for the steps that need it.
 """
@@ -22,26 +22,32 @@ from popdyn.numerics.codegen.functions import constants_of, listed, statements, 
 from popdyn.numerics.codegen.kernels import Kernel, generated
 from popdyn.numerics.dynamics.ode.interpolation import interpolate
 
-# Why the loop returned.
+# Why the loop returned: it reached `until` or used up its steps; the hook halted it; a coordinate
+# may have left its bounds; the other method should take over; or no step can be taken.
 PAUSED, HALTED, OUTSIDE, SWITCH, STUCK = range(5)
 
-# The next step aims at this share of the longest one that would pass.
+# The safety factor: the next step is this fraction of the longest that is expected to be accepted.
 _SAFETY = 0.85
-# How far one step may shrink and grow from the one before.
+# The limits on the ratio of one step size to the one before.
 _SHRINK, _GROW = 0.2, 5.0
-# A step shorter than this share of t no longer moves t reliably.
+# A step shorter than this fraction of t no longer moves t reliably.
 _RESOLUTION = 2e-15
-# The explicit method is unstable where h times the largest eigenvalue passes 3.3, and at tight
-# tolerances is held back well before. The square of that product is compared with this.
+# The threshold of stiffness, for the square of h times the largest eigenvalue. The explicit method
+# is unstable where that product exceeds 3.3, and at tight tolerances its steps are limited well
+# before that.
 _STIFF = 1.5
-# So many steps in a row must argue for the other method.
-_PATIENCE = 12
-# Changing method is not worth compiling a Jacobian for fewer steps than this.
-_WORTHWHILE = 40
+# The method changes only after about this many consecutive steps have favored the other one.
+_SWITCH_EVIDENCE = 12
+# If fewer steps than this remain, the implicit method is not worth the cost of compiling a
+# Jacobian.
+_MIN_STEPS_TO_SWITCH = 40
 
 
 class LoopWriter:
-    """Writes lines about some equations, whose other names are the `constants`."""
+    """Writes lines of the loop for one system of equations.
+
+    `names` are its variables, and `constants` are the other names in its expressions.
+    """
 
     def __init__(
         self,
@@ -58,13 +64,14 @@ class LoopWriter:
         return [f"{stem}_{i}" for i in self.each]
 
     def evaluate(self, exprs: Sequence[Expr], into: Sequence[str], at: str, time: str) -> list[str]:
+        """Lines that assign `exprs` to the names `into`, at the vector `at` and the given time."""
         code = dict(zip(self.names, self.vector(at), strict=True))
         code |= {name: f"p{i}" for i, name in enumerate(self.constants)}
         lines, results = statements(exprs, code | {TIME: f"({time})"})
         return lines + [f"{a} = {b}" for a, b in zip(into, results, strict=True)]
 
     def sizes(self) -> list[str]:
-        """What each coordinate's error is judged against."""
+        """Lines that compute each coordinate's error scale."""
         return [
             f"reach_{i} = abs(end_{i}) + abs(y_{i}); size_{i} = floor_{i} + weight_{i} * reach_{i}"
             for i in self.each
@@ -77,8 +84,8 @@ class LoopWriter:
         return "; ".join(filter(None, [self.quartic_terms, f"out += {listed(numbers)}"]))
 
 
-def now_and_then(lines: Sequence[str]) -> list[str]:
-    """For the lines that set `fastest`."""
+def every_few_steps(lines: Sequence[str]) -> list[str]:
+    """Make the lines that set `fastest` run on the first attempt and then on every fourth."""
     return ["if fastest < 0.0 or tries % 4 == 0:", *(f"    {line}" for line in lines)]
 
 
@@ -92,7 +99,7 @@ class Method(NamedTuple):
 
 @dataclass(frozen=True)
 class StepHook:
-    """Lines that run after each step, which ends at t1. The base class has none.
+    """Lines that run after each accepted step, which ends at t1. The base class has none.
 
     They may append numbers to `out`, keep running values in accumulator_0, accumulator_1 and so
     on, change `end`, `k_end` and the next step h, and set `why` to HALTED.
@@ -107,20 +114,27 @@ class StepHook:
         return []
 
 
-class Shape(NamedTuple):
-    """Which coordinates have a floor that rises, a bound, and a bound that a dip may cross; and
-    the thresholds of which one step may cross only one.
+class LoopLayout(NamedTuple):
+    """The features of a problem, besides its rates, that determine the loop's source.
+
+    Attributes:
+        rising_floors: The coordinates whose error floor rises with their largest size so far.
+        bounded_count: How many of the first coordinates have bounds.
+        dipping: The coordinates that may cross a bound and return within a single step.
+        accumulators: How many running values the hook keeps.
+        thresholds: Expressions of which at most one may change sign in a step.
     """
 
-    rising: tuple[int, ...]
+    rising_floors: tuple[int, ...]
     bounded_count: int
     dipping: tuple[int, ...]
     accumulators: int
     thresholds: tuple[Expr, ...]
 
 
-# CPython specializes floats compared with floats, and in a first call only `while True` loops.
-# V8 discards its fast code on first meeting arithmetic in a rare branch, so few branches hold any.
+# The loop is written to suit both interpreters. CPython specializes comparisons only of floats with
+# floats, and during a first call specializes only `while True` loops. V8 discards its optimized
+# code when it first meets arithmetic in a rarely taken branch, so few branches hold any.
 _LOOP = """
 def integrate(given: Numbers):
     {given} = given
@@ -164,7 +178,7 @@ def integrate(given: Numbers):
                 continue
             # A kink met by a variable that has been exactly zero fails at any length.
             forced += 1.0 if {explicit} else 0.0
-            if not {explicit} or forced > 8 or not error < inf or {racing}:
+            if not {explicit} or forced > 8 or not error < inf or {changing_fast}:
                 why = {stuck} if {explicit} else {switch}
                 break
 {thresholds}
@@ -174,7 +188,7 @@ def integrate(given: Numbers):
             h = 1e290
         grow = {grow}
         budget -= 1.0
-        if {misplaced}:
+        if {wrong_method}:
             evidence += 1.0
             if evidence > {patience} and (not {explicit} or until - t1 > {worthwhile} * dt):
                 why = {switch}
@@ -187,7 +201,7 @@ def integrate(given: Numbers):
             {record}
         t = t1
 {carry}
-    out += {kept}
+    out += {state}
     return out
 
 def integrate_each(given: Numbers, width: int):
@@ -197,14 +211,17 @@ def integrate_each(given: Numbers, width: int):
         for i in range(first, first + width):
             row += (given[i],)
         result = integrate(row)
-        for i in range(len(result) - {kept_count}, len(result)):
+        for i in range(len(result) - {state_count}, len(result)):
             out += (result[i],)
     return out
 """
 
 
 def _one_threshold_at_a_time(writer: LoopWriter, thresholds: Sequence[Expr]) -> list[str]:
-    """A step that crosses two may have missed what lies between, so it is made to end there."""
+    """Lines that reject a step across two thresholds, and retry with one that ends between them.
+
+    Such a step may have missed the rates that apply between the thresholds.
+    """
     if not thresholds:
         return []
     each = range(len(thresholds))
@@ -231,58 +248,65 @@ def _one_threshold_at_a_time(writer: LoopWriter, thresholds: Sequence[Expr]) -> 
     ]
 
 
-def source(writer: LoopWriter, method: Method, hook: StepHook, shape: Shape) -> str:
-    """`integrate` is given what it keeps, then its settings. It returns its output, why it stopped,
-    how many steps it tried, and what it keeps. `integrate_each` gives all but the output, for many.
+def source(writer: LoopWriter, method: Method, hook: StepHook, layout: LoopLayout) -> str:
+    """The source of the kernels `integrate` and `integrate_each`.
+
+    `integrate` takes the loop's state followed by its settings. It returns the hook's output, the
+    reason for stopping, the number of steps attempted, and the new state. `integrate_each` does the
+    same for many inputs, but leaves out the hook's output.
     """
     each, vector = writer.each, writer.vector
 
     def block(lines: Sequence[str], depth: int) -> str:
         return indent("\n".join(lines), "    " * depth)
 
-    kept = ["t", "h", "evidence", "forced", *vector("y"), *vector("floor")]
-    kept += [f"accumulator_{i}" for i in range(shape.accumulators)]
+    state = ["t", "h", "evidence", "forced", *vector("y"), *vector("floor")]
+    state += [f"accumulator_{i}" for i in range(layout.accumulators)]
     settings = ["until", "budget", "longest", "allowed", *vector("weight")]
-    settings += [f"memory_{i}" for i in shape.rising]
-    settings += [f"{side}_{i}" for i in range(shape.bounded_count) for side in ("low", "high")]
+    settings += [f"memory_{i}" for i in layout.rising_floors]
+    settings += [f"{side}_{i}" for i in range(layout.bounded_count) for side in ("low", "high")]
     settings += [f"p{i}" for i in range(len(writer.constants))]
     outside = [
-        f"not (low_{i} <= end_{i} and end_{i} <= high_{i})" for i in range(shape.bounded_count)
+        f"not (low_{i} <= end_{i} and end_{i} <= high_{i})" for i in range(layout.bounded_count)
     ]
-    outside += [f"slope0_{i} < 0.0 < slope1_{i}" for i in shape.dipping]
+    outside += [f"slope0_{i} < 0.0 < slope1_{i}" for i in layout.dipping]
     carry = [f"y_{i} = end_{i}; k_{i} = k_end_{i}" for i in each]
-    for i in shape.rising:
+    for i in layout.rising_floors:
         carry += [f"w = memory_{i} * abs(y_{i})", f"if w > floor_{i}: floor_{i} = w"]
     return _LOOP.format(
-        given=listed(kept + settings),
-        kept=listed(["float(why)", "float(tries)", *kept]),
-        kept_count=2 + len(kept),
+        given=listed(state + settings),
+        state=listed(["float(why)", "float(tries)", *state]),
+        state_count=2 + len(state),
         first_rates=block(writer.evaluate(writer.rates, vector("k"), "y", "t"), 2),
         speeds=", ".join(f"abs(k_{i}) / (floor_{i} + 2 * weight_{i} * abs(y_{i}))" for i in each),
         total_rate=total([f"abs({k})" for k in vector("k")]),
         attempt=block(method.lines(writer), 3),
         squares=total([f"{x} * {x}" for x in vector("scaled_error")]),
         total_size=total(vector("reach")),
-        racing=" or ".join(f"abs(k_{i} * h) > 1e-10 * abs(y_{i}) > 0" for i in each),
-        thresholds=block(_one_threshold_at_a_time(writer, shape.thresholds), 2),
+        changing_fast=" or ".join(f"abs(k_{i} * h) > 1e-10 * abs(y_{i}) > 0" for i in each),
+        thresholds=block(_one_threshold_at_a_time(writer, layout.thresholds), 2),
         hook=block(hook.lines(writer), 2),
         outside=" or ".join(outside) or "False",
         record=writer.record(),
         carry=block(carry, 2),
         explicit=not method.implicit,
-        misplaced=f"{'not ' * method.implicit}dt * dt * fastest > {_STIFF}",
+        wrong_method=f"{'not ' * method.implicit}dt * dt * fastest > {_STIFF}",
         exponent=-0.5 / method.order,
         **{"stuck": STUCK, "switch": SWITCH, "outside_": OUTSIDE, "resolution": _RESOLUTION},
         **{"safety": _SAFETY, "shrink": _SHRINK, "grow": _GROW},
-        **{"patience": _PATIENCE, "worthwhile": _WORTHWHILE},
+        **{"patience": _SWITCH_EVIDENCE, "worthwhile": _MIN_STEPS_TO_SWITCH},
     )
 
 
 @lru_cache(maxsize=128)
 def loop(
-    rates: tuple[Expr, ...], names: tuple[str, ...], method: Method, hook: StepHook, shape: Shape
+    rates: tuple[Expr, ...],
+    names: tuple[str, ...],
+    method: Method,
+    hook: StepHook,
+    layout: LoopLayout,
 ) -> tuple[tuple[str, ...], list[Kernel]]:
     """The names of the constants, and the two kernels of `source`."""
-    constants = constants_of((*rates, *hook.exprs, *shape.thresholds), (*names, TIME))
-    text = source(LoopWriter(rates, names, constants, method), method, hook, shape)
+    constants = constants_of((*rates, *hook.exprs, *layout.thresholds), (*names, TIME))
+    text = source(LoopWriter(rates, names, constants, method), method, hook, layout)
     return constants, generated(text, ["integrate", "integrate_each"], [interpolate])

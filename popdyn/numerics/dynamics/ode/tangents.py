@@ -22,23 +22,31 @@ from popdyn.numerics.dynamics.protocol import Stretches
 from popdyn.numerics.maths.cancellation import without_cancellation
 from popdyn.numerics.maths.linear import orthonormal, rows_of, times
 
-# Averages forgive small errors, so the tolerance is looser than for a trajectory.
+# Small errors average out of the exponents, so the tolerance is looser than for a trajectory.
 _TOLERANCE = 1e-6
-# After a short first batch a browser has seen all of the loop run, and compiles it better.
+# The numbers of steps in a batch. The first is short because a browser optimizes the loop better
+# once it has seen all of it run.
 _FIRST_BATCH, _BATCH = 40, 2000
 # A record is made each time t has grown by this factor.
-_SPACING = 1.004
-# A fall and a rise of a variable's logarithm by this much make a deep trough. A trial run of so
-# many steps looks for them.
-_DEEP, _TRIAL_STEPS = 4.0, 6000
+_RECORD_SPACING = 1.004
+# A trough is deep if the variable's logarithm both falls and rises by more than this.
+_DEEP_TROUGH = 4.0
+# The number of steps in the trial run that looks for deep troughs.
+_TRIAL_STEPS = 6000
+# A run takes at least this many steps, so that even a slowly changing orbit gives enough records.
+_MIN_STEPS = 200
+# A logarithm has left the range seen in the trial run if its distance from the middle is more than
+# this many widths of that range, plus the margin.
+_DRIFT_WIDTHS, _DRIFT_MARGIN = 3, 20
 
 
 @dataclass(frozen=True)
 class _Orthonormalize(Saltation):
-    """Gram and Schmidt's process on the vectors, which lie between the state and the divergence.
+    """Applies Gram-Schmidt orthonormalization to the tangent vectors after each step.
 
-    The accumulators hold the logarithm of each direction's stretch, then one over each variable's
-    size, and last the time at which the next record is due.
+    In the solver's state the vectors come after the model's coordinates and before the integral of
+    the divergence. The accumulators hold the logarithm of each direction's stretch, then the
+    reciprocal of each variable's size, and last the time at which the next record is due.
     """
 
     def lines(self, writer: LoopWriter) -> list[str]:
@@ -68,24 +76,26 @@ class _Orthonormalize(Saltation):
         return [
             *lines,
             f"{sums[-1]} += end_{last}; end_{last} = 0.0",
-            # An implicit step may shrink a vector by more than the tolerance can see.
+            # The next step is limited, because an implicit step may shrink a vector by more than
+            # the error control can detect.
             "w = 5 * dt / most",
             "if h > w: h = w",
             f"if t1 >= {due} or t1 == until:",
-            f"    {due} = {_SPACING} * t1; out += {listed(['t1', *sums])}",
+            f"    {due} = {_RECORD_SPACING} * t1; out += {listed(['t1', *sums])}",
         ]
 
 
-def _recovering(flow: Flow, until: float) -> dict[int, tuple[float, float]]:
-    """The variables that come back from deep troughs, each with the range of its logarithm.
+def _recovering_variables(flow: Flow, until: float) -> dict[int, tuple[float, float]]:
+    """The variables that recover from deep troughs, by index, with the range of each logarithm.
 
-    A tangent must be measured relative to such a variable, or its error in the trough swamps it on
-    the way up. For one that dies out or grows for ever, that measure would hide its own exponent.
+    A tangent vector must be measured relative to such a variable, or the error made in the trough
+    swamps it during the recovery. For a variable that dies out or grows without bound, a relative
+    measure would hide that variable's own exponent.
     """
     if not any(flow.logs):
         return {}
     solver, steps = flow.solver(tolerance=_TOLERANCE), Steps(len(flow.names))
-    solver.longest = until / 200
+    solver.longest = until / _MIN_STEPS
     with suppress(SolutionEnded):
         for batch in flow.batches(solver, until, _BATCH):
             steps.extend(batch)
@@ -98,9 +108,9 @@ def _recovering(flow: Flow, until: float) -> dict[int, tuple[float, float]]:
         rise = max(map(sub, path, accumulate(path, min)))
         fall = max(map(sub, accumulate(path, max), path))
         quarters = [path[a : b + 1] for a, b in pairwise([*cuts, len(path)])]
-        sinks = all(max(a) > max(b) + 1 and min(a) > min(b) + 1 for a, b in pairwise(quarters))
-        soars = all(max(a) < max(b) - 1 and min(a) < min(b) - 1 for a, b in pairwise(quarters))
-        if min(rise, fall) > _DEEP and not sinks and not soars:
+        declining = all(max(a) > max(b) + 1 and min(a) > min(b) + 1 for a, b in pairwise(quarters))
+        growing = all(max(a) < max(b) - 1 and min(a) < min(b) - 1 for a, b in pairwise(quarters))
+        if min(rise, fall) > _DEEP_TROUGH and not declining and not growing:
             found[flow.moving[k]] = min(path), max(path)
     return found
 
@@ -108,9 +118,10 @@ def _recovering(flow: Flow, until: float) -> dict[int, tuple[float, float]]:
 def _tangent_slopes(flow: Flow, relative: Collection[int]) -> list[list[Expr]]:
     """The Jacobian in the flow's coordinates, for the logarithms of the `relative` variables."""
     model = flow.model
-    own = without_cancellation(model.system.equations.formulas, model.variables)
+    stable_rates = without_cancellation(model.system.equations.formulas, model.variables)
     rates = [
-        (flow.per_capita_rates[i] if i in relative else None) or rate for i, rate in enumerate(own)
+        (flow.per_capita_rates[i] if i in relative else None) or rate
+        for i, rate in enumerate(stable_rates)
     ]
     columns = [
         derivatives(flow.rewrite(rates), name)
@@ -122,12 +133,16 @@ def _tangent_slopes(flow: Flow, relative: Collection[int]) -> list[list[Expr]]:
 
 
 def stretching(model: Model, until: float) -> Iterator[tuple[int, list[Stretches]]]:
-    """The steps so far, and new records: a time, and the log of each stretch by then."""
+    """Yield, after each batch, the number of steps so far and the new records.
+
+    A record holds a time and the logarithm of each direction's stretch up to that time.
+    """
     flow = Flow(model, model.system.require_start())
     n = len(model.variables)
-    relative = _recovering(flow, until)
+    relative = _recovering_variables(flow, until)
     slopes = _tangent_slopes(flow, relative)
-    # The last direction comes from the divergence, which is the sum of them all.
+    # Only n - 1 vectors are integrated. The last stretch follows from the divergence, which is the
+    # sum of the rates of stretching in all directions (Liouville's formula).
     extra = {
         f"#{j},{i}": add(*(mul(slopes[i][k], symbol(f"#{j},{k}")) for k in range(n)))
         for j in range(n - 1)
@@ -136,20 +151,18 @@ def stretching(model: Model, until: float) -> Iterator[tuple[int, list[Stretches
     extra["#sum"] = add(*(slopes[i][i] for i in range(n)))
     sizes = [abs(x) or max(map(abs, flow.initial)) or 1.0 for x in flow.initial]
     sizes = [1.0 if i in relative else size for i, size in enumerate(sizes)]
-    slanted = [
+    initial_directions = [
         [math.cos(1 + (i + 1) * (j + 2) ** 0.5 * 3) + (i == j) for i in range(n)]
         for j in range(n - 1)
     ]
-    vectors = [x for row in orthonormal(slanted)[0] for x in times(row, sizes)]
+    vectors = [x for row in orthonormal(initial_directions)[0] for x in times(row, sizes)]
     scales = [*(Scale(size) for size in sizes * (n - 1)), Scale(1.0)]
     solver = flow.extended(extra, [*flow.start, *vectors, 0.0], scales, _TOLERANCE)
-    solver.longest, solver.accumulators = (
-        until / 200,
-        [*[0.0] * n, *(1 / size for size in sizes), 0.0],
-    )
+    solver.longest = until / _MIN_STEPS
+    solver.accumulators = [*[0.0] * n, *(1 / size for size in sizes), 0.0]
     jumps, first = jumps_of(flow, range(n), relative), len(flow.names)
-    places = tuple(range(first + j * n, first + (j + 1) * n) for j in range(n - 1))
-    hook = _Orthonormalize(expressions_in(jumps), jumps, places, len(solver.y) - 1)
+    positions = tuple(range(first + j * n, first + (j + 1) * n) for j in range(n - 1))
+    hook = _Orthonormalize(expressions_in(jumps), jumps, positions, len(solver.y) - 1)
     if any(
         e.op == "floor" and not e.names.isdisjoint(model.variables)
         for e in walk(*model.system.equations.formulas)
@@ -160,7 +173,8 @@ def stretching(model: Model, until: float) -> Iterator[tuple[int, list[Stretches
             if math.isnan(sum(solver.accumulators)):
                 raise ArithmeticError
             for i, (low, high) in relative.items():
-                if abs(solver.y[flow.moving.index(i)] - (low + high) / 2) > 3 * (high - low) + 20:
+                drift = abs(solver.y[flow.moving.index(i)] - (low + high) / 2)
+                if drift > _DRIFT_WIDTHS * (high - low) + _DRIFT_MARGIN:
                     warn(
                         f"The range of {model.variables[i]} keeps changing, so the exponents may "
                         "not be those of an attractor."

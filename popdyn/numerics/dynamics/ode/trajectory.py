@@ -10,7 +10,7 @@ from popdyn.numerics.codegen.functions import Function, function
 from popdyn.numerics.codegen.kernels import Numbers, packed
 from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
 from popdyn.numerics.dynamics.ode.interpolation import mesh, sampled, turns
-from popdyn.numerics.dynamics.ode.paths import traced
+from popdyn.numerics.dynamics.ode.paths import polyline_columns
 from popdyn.numerics.dynamics.ode.solver import Step, Steps
 from popdyn.numerics.dynamics.orbit import Columns, Orbit
 from popdyn.numerics.maths.linear import rows_of
@@ -18,7 +18,10 @@ from popdyn.numerics.maths.roots import bracketed_roots
 
 
 class Trajectory(Orbit):
-    """Expressions are evaluated in the flow's coordinates, where tiny values keep their digits."""
+    """The `Orbit` of a system of differential equations.
+
+    Expressions are evaluated in the flow's coordinates, where tiny values keep their precision.
+    """
 
     def __init__(self, flow: Flow, steps: Steps, ended: SolutionEnded) -> None:
         super().__init__(flow.model, ended.outcome, ended.t, ended.cause)
@@ -44,7 +47,7 @@ class Trajectory(Orbit):
             return self.columns([min(since, self.end), self.end])
         start = [[x] for x in (0.0, *self.flow.initial)]
         first = self.columns([min(since, self.end)]) if since else start
-        rest = traced(self.flow, self.steps, widths, since, self.end)
+        rest = polyline_columns(self.flow, self.steps, widths, since, self.end)
         return [packed(a) + packed(b) for a, b in zip(first, rest, strict=True)]
 
     def values(self, expr: Expr, times: Numbers) -> list[float]:
@@ -58,7 +61,7 @@ class Trajectory(Orbit):
 
     def turning_times(self, expr: Expr, direction: int) -> list[float]:
         flow = self.flow
-        # A positive variable turns when its logarithm does.
+        # A positive variable has its extrema at the same times as its logarithm.
         if expr.name not in flow.names or flow.sides[flow.names.index(expr.name)] == -1:
             (expr,) = flow.rewrite([expr])
         pairs = zip(flow.names, flow.rates, strict=True)
@@ -74,7 +77,9 @@ class Trajectory(Orbit):
             return super().extrema(expr)
         found = turns(self.steps.numbers, self.flow.sides, self.flow.names.index(expr.name))
         rows = [row for row in rows_of(found, 3) if row[0] < self.end]
-        return [(t, x) for t, x, way in rows if way > 0], [(t, x) for t, x, way in rows if way < 0]
+        return [(t, x) for t, x, direction in rows if direction > 0], [
+            (t, x) for t, x, direction in rows if direction < 0
+        ]
 
     def logarithm(self, variable: str, t: float) -> float:
         if variable in self.flow.names and self.flow.logs[k := self.flow.names.index(variable)]:
@@ -85,7 +90,7 @@ class Trajectory(Orbit):
         return [name for name in self.model.variables if name not in self.flow.names]
 
     def reversed(self) -> "Trajectory":
-        """This run, which was made backward in time, as one that goes forward."""
+        """Convert this run, which was made backward in time, to one that goes forward."""
         steps = Steps(self.steps.dimension)
         for t0, t1, y0, y1, k0, k1, quartic in list(self.steps)[::-1]:
             slopes = [-k for k in k1], [-k for k in k0]
@@ -97,24 +102,24 @@ class Trajectory(Orbit):
     def _step_ends(self) -> Numbers:
         return self.steps.ends
 
-    def _sampled(self, times: Numbers, plain: bool = False) -> list[float]:
-        """Flat rows of the time and the moving variables or, if `plain`, their coordinates."""
+    def _sampled(self, times: Numbers, as_coordinates: bool = False) -> list[float]:
+        """Flat rows of the time and the moving variables, or of the time and their coordinates."""
         flow, width = self.flow, 1 + len(self.flow.names)
-        sides = [0] * len(flow.sides) if plain else flow.sides
+        sides = [0] * len(flow.sides) if as_coordinates else flow.sides
         early = bisect_left(times, self.end) if self.steps else 0
         rows = list(sampled(self.steps.numbers, sides, times[:early])) if early else []
-        last = self._last if plain else [flow.state(self._last)[i] for i in flow.moving]
+        last = self._last if as_coordinates else [flow.state(self._last)[i] for i in flow.moving]
         for t in times[early:]:
             rows += (t, *last)
-        if not plain and times and times[0] == 0:
+        if not as_coordinates and times and times[0] == 0:
             rows[1:width] = [flow.initial[i] for i in flow.moving]
         return rows
 
     def _function(self, expr: Expr, constants: Mapping[str, float] | None = None) -> Function:
-        """An expression that is already in the flow's coordinates, as a function of t and them."""
+        """Compile an expression in the flow's coordinates to a function f(t, *y)."""
         values = constants or self.model.system.require_values(expr)
         return function([expr], (TIME, *self.flow.names), values)
 
     def _along(self, f: Function, times: Numbers) -> list[float]:
-        rows, width = self._sampled(times, plain=True), 1 + len(self.flow.names)
+        rows, width = self._sampled(times, as_coordinates=True), 1 + len(self.flow.names)
         return [value for (value,) in map(f, *(rows[k::width] for k in range(width)))]
