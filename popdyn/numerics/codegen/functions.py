@@ -1,6 +1,6 @@
 """Expression trees as Python functions.
 
-The code holds numbers, operators and names made up here, and never a word of the user's.
+The generated code holds only numbers, operators and names made up here, never the user's text.
 """
 
 from collections import Counter
@@ -13,11 +13,15 @@ from popdyn.numerics.codegen.kernels import executed
 
 Function = Callable[..., tuple[float, ...]]
 
-# A longer part gets a line of its own, so that no line nests too deeply to compile.
-_LONGEST = 100
+# A subexpression with more characters than this gets a line of its own, so that no line nests too
+# deeply to compile.
+_MAX_INLINE_LENGTH = 100
+# A sum with more terms than this is split in halves, for the same reason.
+_MAX_SUM_TERMS = 32
 
 
-def _is_product(expr: Expr) -> bool:
+def _is_small_power(expr: Expr) -> bool:
+    """Whether this is a square or a cube, which is printed as a product."""
     return expr.op == "pow" and expr.args[1].op == "num" and expr.args[1].number in (2, 3)
 
 
@@ -33,7 +37,7 @@ def _operation(expr: Expr, a: list[str]) -> str:
             return f"-{a[0]}"
         case "div":
             return f"{a[0]} / {a[1]}"
-        case "pow" if _is_product(expr):
+        case "pow" if _is_small_power(expr):
             return " * ".join([a[0]] * int(expr.args[1].number))
         case "pi":
             return "pi"
@@ -43,22 +47,22 @@ def _operation(expr: Expr, a: list[str]) -> str:
 
 
 @lru_cache(maxsize=64)
-def _shared(roots: tuple[Expr, ...]) -> set[Expr]:
-    """The parts that need a name: those written twice, and those that `pick` might skip."""
+def _common_subexpressions(roots: tuple[Expr, ...]) -> set[Expr]:
+    """The subexpressions that need a temporary: those used twice, and those `pick` might skip."""
     uses = Counter(roots)
     for expr in walk(*roots):
-        uses.update(expr.args * (2 if expr.op == "pick" or _is_product(expr) else 1))
+        uses.update(expr.args * (2 if expr.op == "pick" or _is_small_power(expr) else 1))
     return {expr for expr, count in uses.items() if count > 1}
 
 
 def statements(roots: Sequence[Expr], names: Mapping[str, str]) -> tuple[list[str], list[str]]:
-    """Lines that compute each shared part once, and the code for the value of each root.
+    """Lines that compute each common subexpression once, and the code for each root's value.
 
-    Each operation is made in the order of the tree, so that it rounds as `evaluate` does.
+    Operations are done in the order of the tree, so that they round as they do in `evaluate`.
     """
     lines: list[str] = []
     code: dict[Expr, str] = {}
-    shared = _shared(tuple(roots))
+    shared = _common_subexpressions(tuple(roots))
     for expr in walk(*roots):
         if expr.op == "num":
             code[expr] = repr(expr.number)
@@ -66,7 +70,7 @@ def statements(roots: Sequence[Expr], names: Mapping[str, str]) -> tuple[list[st
             code[expr] = names[expr.name]
         else:
             text = _operation(expr, [code[a] for a in expr.args])
-            if expr in shared or len(text) > _LONGEST:
+            if expr in shared or len(text) > _MAX_INLINE_LENGTH:
                 code[expr] = f"w{len(lines)}"
                 lines.append(f"{code[expr]} = {text}")
             else:
@@ -75,12 +79,13 @@ def statements(roots: Sequence[Expr], names: Mapping[str, str]) -> tuple[list[st
 
 
 def listed(items: Sequence[str]) -> str:
+    """The source of a tuple of `items`."""
     return "(" + "".join(f"{item}, " for item in items) + ")"
 
 
 def total(terms: Sequence[str]) -> str:
-    """A sum, grouped so that a long one does not nest too deeply to compile."""
-    if len(terms) > 32:
+    """The source of a sum, grouped so that a long one does not nest too deeply to compile."""
+    if len(terms) > _MAX_SUM_TERMS:
         return f"({total(terms[: len(terms) // 2])}) + ({total(terms[len(terms) // 2 :])})"
     return " + ".join(terms) or "0.0"
 
@@ -103,6 +108,7 @@ def _closure(constants: int, arguments: Sequence[str], body: Sequence[str]) -> C
 
 
 def constants_of(roots: Sequence[Expr], names: Sequence[str]) -> tuple[str, ...]:
+    """The names in `roots` other than `names`, in sorted order."""
     return tuple(sorted(frozenset().union(*(root.names for root in roots)).difference(names)))
 
 
@@ -116,7 +122,10 @@ def _compiled(roots: tuple[Expr, ...], names: tuple[str, ...]) -> Callable[..., 
 
 
 def function(roots: Sequence[Expr], names: Sequence[str], values: Mapping[str, float]) -> Function:
-    """The `roots` as a function of `names`. New `values` for the other names compile nothing."""
+    """Compile `roots` to a function of `names`, with the other names bound to `values`.
+
+    The compiled code is cached, so a call with new `values` does not compile it again.
+    """
     bind = _compiled(tuple(roots), tuple(names))
     bound: Function = bind(*(values[name] for name in constants_of(roots, names)))
     return bound

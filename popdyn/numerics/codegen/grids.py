@@ -1,4 +1,4 @@
-"""Kernels that look at an expression in two names all over a grid."""
+"""Kernels that evaluate an expression in two variables over a grid, and find its zeros there."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -15,8 +15,8 @@ def table(xs: Numbers, ys: Numbers, given: Numbers):
    out += (f(xs[i], ys[j], given),)
  return out
 """
-# The root on each edge is found by bisection, and then one step of the secant.
-# A change of sign across a pole fails the last test.
+# The root on each edge is found by bisection, followed by one step of the secant method. The final
+# test on the residual rejects a change of sign across a pole.
 _CROSSINGS = """
 def crossings(xs: Numbers, ys: Numbers, given: Numbers):
  grid = table(xs, ys, given); n = len(xs); out = []

@@ -23,8 +23,8 @@ Helper = Callable[..., float]
 K = TypeVar("K", bound=Kernel)
 
 _SCALARS = (int, float)
-# More numbers than this go into an array faster by way of bytes.
-_FEW = 40
+# From this length on, it is faster to fill an array by packing the numbers as bytes.
+_MIN_PACKED_LENGTH = 40
 
 # The names that generated source may use. They are the built-ins of `javascript.language`.
 SCOPE = FUNCTIONS | {
@@ -32,8 +32,9 @@ SCOPE = FUNCTIONS | {
     **{"floor": floor, "float": float, "int": int, "range": range, "len": len},
     **{"Numbers": Numbers, "list": list, "UNDEFINED": UNDEFINED, "__builtins__": {}},
 }
-# The arguments lie in one array, in which each follows its length, or -1 if it is a number. The
-# script is given its address, and then one for the result: Pyodide's conversions are slow.
+# The arguments are passed in one array, each preceded by its length, or by -1 if it is a scalar.
+# The script is called with that array's address, and then again with an address for the result.
+# This avoids Pyodide's conversions, which are slow.
 _EXPORT = """
 const numbers = (address, count) => new Float64Array(python.HEAPU8.buffer, address, count);
 let result;
@@ -56,6 +57,7 @@ _ZERO = array("d", [0.0])
 
 @cache
 def scripts_allowed() -> bool:
+    """Whether this is Pyodide, on a host that allows generated JavaScript to run."""
     if sys.platform != "emscripten":
         return False
     import js
@@ -81,7 +83,7 @@ def _from_script(script: str, names: Sequence[str]) -> list[Kernel]:
             for x in given:
                 if isinstance(x, _SCALARS):
                     joined.fromlist([-1.0, x])
-                elif len(x) < _FEW:
+                elif len(x) < _MIN_PACKED_LENGTH:
                     joined.fromlist([len(x), *x])
                 else:
                     joined.append(len(x))
@@ -100,22 +102,23 @@ def _from_script(script: str, names: Sequence[str]) -> list[Kernel]:
 
 
 def packed(numbers: Numbers) -> "array[float]":
+    """The numbers as an array of doubles. An array is returned as it is, not copied."""
     if isinstance(numbers, array):
         return numbers
-    if len(numbers) < _FEW:
+    if len(numbers) < _MIN_PACKED_LENGTH:
         return array("d", numbers)
     return array("d", Struct(f"{len(numbers)}d").pack(*numbers))
 
 
 def executed(source: str, helpers: Sequence[Helper] = ()) -> dict[str, Any]:
-    """What generated source defines, when it is run as Python."""
+    """Run generated source as Python, and return its global names."""
     scope: dict[str, Any] = SCOPE | {helper.__name__: helper for helper in helpers}
     exec(compile(source, "<model>", "exec"), scope)
     return scope
 
 
 def generated(source: str, names: Sequence[str], helpers: Sequence[Helper] = ()) -> list[Kernel]:
-    """Kernels from source that we wrote out for a model.
+    """Compile source that was generated for a model into kernels.
 
     Args:
         names: The functions in the source that are wanted.
@@ -134,9 +137,9 @@ def generated(source: str, names: Sequence[str], helpers: Sequence[Helper] = ())
 
 @cache
 def _script_of(module: str) -> str:
-    """A module as JavaScript. The build prints it, and packs the script beside its bytecode."""
-    home: Any = sys.modules[module]
-    script: bytes = home.__loader__.get_data(home.__file__.rpartition(".")[0] + ".js")
+    """A module as JavaScript, which the build translates and stores beside its bytecode."""
+    loaded: Any = sys.modules[module]
+    script: bytes = loaded.__loader__.get_data(loaded.__file__.rpartition(".")[0] + ".js")
     return script.decode()
 
 
@@ -147,7 +150,10 @@ def _module_kernels(module: str) -> dict[str, Kernel]:
 
 
 def portable(function: K) -> K:
-    """Marks a kernel in a module that is wholly in the Python that `javascript` can print."""
+    """Mark a kernel that runs as JavaScript in a browser.
+
+    Its whole module must be in the subset of Python that `javascript` can translate.
+    """
 
     @wraps(function)
     def call(*given: Any) -> Numbers:

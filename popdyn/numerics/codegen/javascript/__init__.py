@@ -1,10 +1,10 @@
-"""A small, statically typed part of Python, printed as JavaScript that computes the same.
+"""A small, statically typed subset of Python, printed as JavaScript that gives the same results.
 
-That part has functions of `float`, `int`, `bool` and flat lists of floats, with assignments, `if`,
+The subset has functions of `float`, `int`, `bool` and flat lists of floats, with assignments, `if`,
 `while`, `for` over a `range`, and `try` with `except UNDEFINED`. A name keeps one type. A parameter
 without an annotation is a float, and one annotated `Numbers` is a list that is only read.
 
-Whatever is outside that part raises `Untranslatable`. Three things can be known only as the script
+Anything outside the subset raises `Untranslatable`. Three things can be known only as the script
 runs, and make it throw: an integer beyond 2^53, an index out of range, and a complex power. Where
 Python would raise an arithmetic error, the script runs the handler, or throws `$undefined`.
 

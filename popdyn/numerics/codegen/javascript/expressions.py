@@ -1,7 +1,7 @@
 """Python expressions as JavaScript.
 
-A part that can fail, or that reads a list, becomes a line of its own. Those lines are in Python's
-order of evaluation, and leave their values in the temporaries $0, $1 and so on.
+A subexpression that can fail, or that reads a list, becomes a line of its own. Those lines are in
+Python's order of evaluation, and leave their values in the temporaries $0, $1 and so on.
 """
 
 import ast
@@ -45,7 +45,8 @@ class Expressions:
         lines: The JavaScript so far.
         types: The type of each local name that has been assigned so far.
         on_error: The statement to run where Python would raise an arithmetic error.
-        temporaries: How many the present statement has used, and `most_temporaries` any statement.
+        temporaries: The number of temporaries that the current statement has used.
+        most_temporaries: The largest number that any statement has used.
     """
 
     def __init__(self, outer: Globals) -> None:
@@ -61,28 +62,28 @@ class Expressions:
         return printer(self, node)
 
     def typed(self, node: ast.expr, allowed: Sequence[str]) -> Value:
-        """The value of an expression, which must have one of some types."""
+        """The value of an expression, which must have one of the `allowed` types."""
         if (found := self.value(node)).type not in allowed:
             raise Untranslatable(node, f"It must be {' or '.join(allowed)}, not {found.type}.")
         return found
 
     def test(self, node: ast.expr) -> Value:
-        """Whether an expression is true. In Python NaN is, and an empty list is not."""
+        """An expression's truth value. As in Python, NaN is true and an empty list is false."""
         if isinstance(node, ast.BoolOp):
             parts = [partial(self.test, part) for part in node.values]
             return self._short_circuit(node, isinstance(node.op, ast.And), parts)
         return self._truth(self.value(node))
 
     def temporary(self, code: str) -> str:
-        """Compute something now, and give the name that holds it."""
+        """Add a line that assigns `code` to a new temporary, and return its name."""
         name = f"${self.temporaries}"
         self.temporaries += 1
         self.most_temporaries = max(self.most_temporaries, self.temporaries)
         self.lines.append(f"{name}={code};")
         return name
 
-    def held(self, value: Value) -> str:
-        """Code for a value that is cheap to repeat."""
+    def reusable(self, value: Value) -> str:
+        """Code for a value that is cheap to repeat: a literal, a name or a new temporary."""
         simple = value.literal is not None or value.code[0] == "$" or value.code.isidentifier()
         return value.code if simple else self.temporary(value.code)
 
@@ -90,8 +91,11 @@ class Expressions:
         self.lines.append(f"if({test}){self.on_error}")
 
     def element(self, node: ast.Subscript, allowed: Sequence[str]) -> str:
-        """The place in a list that a subscript names. A negative index counts from the end."""
-        a, i = self.held(self.typed(node.value, allowed)), self.held(self.typed(node.slice, [INT]))
+        """Code for a subscripted list element. A negative index counts from the end."""
+        a, i = (
+            self.reusable(self.typed(node.value, allowed)),
+            self.reusable(self.typed(node.slice, [INT])),
+        )
         return f"{a}[{i}>=0&&{i}<{a}.length?{i}:$index({a},{i})]"
 
     def floats(self, nodes: Sequence[ast.expr]) -> str:
@@ -102,8 +106,8 @@ class Expressions:
             return Value(self.temporary(f"{value.code}.length>0"), BOOL)
         return value if value.type == BOOL else Value(f"({value.code}!==0)", BOOL)
 
-    def _apart(self, compute: Callable[[], Value]) -> tuple[str, Value]:
-        """A value that may be skipped, with the lines that it needs."""
+    def _with_own_lines(self, compute: Callable[[], Value]) -> tuple[str, Value]:
+        """Translate a value whose evaluation may be skipped, and return its lines separately."""
         outer, self.lines = self.lines, []
         value = compute()
         inner, self.lines = self.lines, outer
@@ -138,26 +142,26 @@ class Expressions:
 
     def _binary(self, node: ast.BinOp) -> Value:
         a, b, op = self.typed(node.left, NUMERIC), self.typed(node.right, NUMERIC), type(node.op)
-        whole = a.type == b.type == INT
+        integer = a.type == b.type == INT
         if op in _ARITHMETIC:
             code = f"({a.code}{_ARITHMETIC[op]}{b.code})"
-            return Value(f"($whole{code})", INT) if whole else Value(code, FLOAT)
-        if op is ast.Pow and not whole:
+            return Value(f"($whole{code})", INT) if integer else Value(code, FLOAT)
+        if op is ast.Pow and not integer:
             return self._power(a, b, complex_if_negative=True)
         if op not in (ast.Div, ast.Mod):
             raise Untranslatable(node)
-        divisor = self.held(b)
+        divisor = self.reusable(b)
         if not b.literal:
             self.fail_if(f"{divisor}===0")
         if op is ast.Div:
             return Value(f"({a.code}/{divisor})", FLOAT)
         remainder = f"$mod({a.code},{divisor})"
-        return Value(f"({remainder}+0)", INT) if whole else Value(f"({remainder})", FLOAT)
+        return Value(f"({remainder}+0)", INT) if integer else Value(f"({remainder})", FLOAT)
 
     def _power(self, base: Value, exponent: Value, complex_if_negative: bool) -> Value:
-        a, b = self.held(base), self.held(exponent)
-        plain = exponent.literal is not None and math.isfinite(exponent.literal)
-        y = self.temporary(f"{a}**{b}" if plain else f"$pow({a},{b})")
+        a, b = self.reusable(base), self.reusable(exponent)
+        finite_literal = exponent.literal is not None and math.isfinite(exponent.literal)
+        y = self.temporary(f"{a}**{b}" if finite_literal else f"$pow({a},{b})")
         failed = f"{y}-{y}!==0&&{a}-{a}===0&&{b}-{b}===0"
         if complex_if_negative:
             self.lines.append(f'if({failed}&&{y}!=={y})$refuse("Complex power.");')
@@ -167,18 +171,18 @@ class Expressions:
     def _short_circuit(
         self, node: ast.expr, conjunction: bool, parts: Sequence[Callable[[], Value]]
     ) -> Value:
-        """`and` or `or`, which gives the first part that settles it."""
+        """Translate `and` or `or`, whose value is the first operand that decides the result."""
         found = parts[0]()
         for part in parts[1:]:
-            lines, value = self._apart(part)
+            lines, value = self._with_own_lines(part)
             if value.type != found.type or value.type in SEQUENCES:
                 raise Untranslatable(node, "Its parts must be numbers or Booleans, of one type.")
             if not lines and value.type == BOOL:
                 found = Value(f"({found.code}{'&&' if conjunction else '||'}{value.code})", BOOL)
             else:
                 found = Value(self.temporary(found.code), found.type)
-                goes_on = "!" * (not conjunction) + self._truth(found).code
-                self.lines.append(f"if({goes_on}){{{lines}{found.code}={value.code};}}")
+                condition = "!" * (not conjunction) + self._truth(found).code
+                self.lines.append(f"if({condition}){{{lines}{found.code}={value.code};}}")
         return found
 
     def _boolean(self, node: ast.BoolOp) -> Value:
@@ -194,7 +198,7 @@ class Expressions:
             signs = _COMPARISONS if numeric else _EQUALITIES if a.type == b.type == BOOL else {}
             if type(op) not in signs:
                 raise Untranslatable(node)
-            sides.append(b if right is node.comparators[-1] else Value(self.held(b), b.type))
+            sides.append(b if right is node.comparators[-1] else Value(self.reusable(b), b.type))
             return Value(f"({a.code}{signs[type(op)]}{sides[-1].code})", BOOL)
 
         links = [partial(link, *pair) for pair in zip(node.ops, node.comparators, strict=True)]
@@ -202,8 +206,8 @@ class Expressions:
 
     def _conditional(self, node: ast.IfExp) -> Value:
         test = self.test(node.test).code
-        first, yes = self._apart(partial(self.value, node.body))
-        second, no = self._apart(partial(self.value, node.orelse))
+        first, yes = self._with_own_lines(partial(self.value, node.body))
+        second, no = self._with_own_lines(partial(self.value, node.orelse))
         if yes.type != no.type:
             raise Untranslatable(node, f"One side is {yes.type} and the other {no.type}.")
         if not first and not second:
@@ -221,32 +225,32 @@ class Expressions:
     def _call(self, node: ast.Call) -> Value:
         name = node.func.id if isinstance(node.func, ast.Name) and not node.keywords else ""
         if name in self.outer.functions:
-            return self._own_function(node, name, self.outer.functions[name])
+            return self._defined_function(node, name, self.outer.functions[name])
         match self.outer.built_in.get(name), node.args:
             case "len", [sequence]:
                 return Value(self.temporary(f"{self.typed(sequence, SEQUENCES).code}.length"), INT)
             case "pow", [a, b]:
                 return self._power(self.typed(a, [FLOAT]), self.typed(b, NUMERIC), False)
             case "min" | "max" as which, [first, _, *_]:
-                return self._extreme("<" if which == "min" else ">", first, node.args[1:])
+                return self._min_or_max("<" if which == "min" else ">", first, node.args[1:])
             case str(which), [x]:
-                return self._of_a_number(node, which, self.typed(x, NUMERIC))
+                return self._unary_builtin(node, which, self.typed(x, NUMERIC))
         raise Untranslatable(node)
 
-    def _extreme(self, sign: str, first: ast.expr, others: Sequence[ast.expr]) -> Value:
-        """As in Python, the earlier number stands unless the later beats it, which NaN cannot."""
+    def _min_or_max(self, sign: str, first: ast.expr, others: Sequence[ast.expr]) -> Value:
+        """As in Python, a later argument wins only by a strict comparison, which NaN fails."""
         best = self.typed(first, NUMERIC)
         for other in others:
-            a, b = self.held(best), self.held(self.typed(other, [best.type]))
+            a, b = self.reusable(best), self.reusable(self.typed(other, [best.type]))
             best = Value(f"({b}{sign}{a}?{b}:{a})", best.type)
         return best
 
-    def _of_a_number(self, node: ast.Call, name: str, argument: Value) -> Value:
+    def _unary_builtin(self, node: ast.Call, name: str, argument: Value) -> Value:
         if name == "abs":
             return Value(f"Math.abs({argument.code})", argument.type)
         if name == "float":
             return Value(argument.code, FLOAT)
-        x = self.held(argument)
+        x = self.reusable(argument)
         if name == "isnan":
             return Value(f"({x}!=={x})", BOOL)
         if name in ("int", "math.floor"):
@@ -260,7 +264,7 @@ class Expressions:
             self.fail_if(failed.format(x=x, y=y))
         return Value(y, FLOAT)
 
-    def _own_function(self, node: ast.Call, name: str, signature: Signature) -> Value:
+    def _defined_function(self, node: ast.Call, name: str, signature: Signature) -> Value:
         given, wanted = [self.value(x) for x in node.args], signature.parameters
         if len(given) != len(wanted) or not all(map(converts, [x.type for x in given], wanted)):
             raise Untranslatable(node, f"{name} takes ({', '.join(wanted)}).")

@@ -9,7 +9,7 @@ NUMERIC, SEQUENCES = (INT, FLOAT), (LIST, NUMBERS)
 # JavaScript holds every integer up to this size exactly.
 LARGEST_INTEGER = 2**53 - 1
 
-# Its names begin with a dollar sign, which no Python name can.
+# The JavaScript that every script needs. Its names begin with a dollar sign, as no Python name can.
 PRELUDE = f"""
 const $undefined = new Error("An expression has no value.");
 const $refuse = (why) => {{ throw new RangeError(why); }};
@@ -24,8 +24,8 @@ const $mod = (a, b) => {{
 
 _OVERFLOWS = "{y}-{y}!==0&&{x}-{x}===0"
 _INFINITE = "Math.abs({x})===Infinity"
-# Each function of one float: its value y at x, and the test for Python raising an error there.
-# They are written out in place, because a call from a long function would box its numbers.
+# For each function of one float, the code for its value y at x, and a test for whether Python would
+# raise an error there. They are inlined, because a call from a long function would box its numbers.
 MATH = {
     "exp": ("Math.exp({x})", "{y}===Infinity&&{x}!==Infinity"),
     "sinh": ("Math.sinh({x})", _OVERFLOWS),
@@ -42,7 +42,7 @@ MATH = {
 CONSTANTS = {"inf": "Infinity", "nan": "NaN", "pi": "Math.PI"}
 # What a name means unless the source imports another meaning. See `kernels.SCOPE`.
 BUILT_IN = (*MATH, *CONSTANTS, "abs", "float", "int", "isnan", "len", "max", "min", "pow", "range")
-# What may be imported from `math`, with the built-in that it is. Its `floor` gives an integer.
+# The names that may be imported from `math`, each with its built-in. `math.floor` gives an integer.
 FROM_MATH = {name: name for name in (*MATH, *CONSTANTS, "isnan", "pow") if name != "ln"}
 FROM_MATH |= {"log": "ln", "floor": "math.floor"}
 
@@ -63,7 +63,7 @@ class Untranslatable(NotImplementedError):
 
 
 class Value(NamedTuple):
-    """JavaScript that has no side effects, with its Python type and, if it is a literal, value."""
+    """A JavaScript expression without side effects, its Python type, and its value if a literal."""
 
     code: str
     type: str

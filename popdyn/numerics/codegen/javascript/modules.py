@@ -69,7 +69,7 @@ def _constant(node: ast.Assign, name: str, outer: Globals) -> str:
 
 
 def _import(node: ast.ImportFrom, outer: Globals) -> None:
-    """Names from modules other than `math` can serve only in annotations and as decorators."""
+    """Record an import. Names not from `math` can be used only in annotations and as decorators."""
     for alias in node.names:
         name = alias.asname or alias.name
         if node.module != "math" and name not in outer.built_in and name != "*":

@@ -68,9 +68,9 @@ class Body(Expressions):
                 self.block(node.body)
                 self.lines.append("}")
             case ast.For(iter=ast.Call(func=ast.Name(id="range"), keywords=[]) as call, orelse=[]):
-                self._count(node, call)
+                self._for_range(node, call)
             case ast.Try(handlers=[handler], orelse=[], finalbody=[]):
-                self._attempt(node, handler)
+                self._try_except(node, handler)
             case ast.Return(value=ast.expr() as given):
                 self._return(node, self.value(given))
             case ast.Break() | ast.Continue():
@@ -104,29 +104,35 @@ class Body(Expressions):
                 Value(self.temporary(x.code), x.type) for x in map(self.value, node.value.elts)
             ]
         else:
-            source = self.held(self.typed(node.value, SEQUENCES))
+            source = self.reusable(self.typed(node.value, SEQUENCES))
             self.fail_if(f"{source}.length!=={len(targets)}")
             values = [Value(f"{source}[{i}]", FLOAT) for i in range(len(targets))]
         for target, value in zip(targets, values, strict=True):
             self._assign(target, value)
 
-    def _count(self, node: ast.For, call: ast.Call) -> None:
-        """The range is fixed before the loop, and its own counter is out of the body's reach."""
+    def _for_range(self, node: ast.For, call: ast.Call) -> None:
+        """Translate a `for` loop over a `range`.
+
+        As in Python, the range is fixed before the loop, and the body cannot change the counter.
+        """
         if not 1 <= len(call.args) <= 3 or not isinstance(node.target, ast.Name):
             raise Untranslatable(node)
-        given = [self.held(self.typed(x, [INT])) for x in call.args]
+        given = [self.reusable(self.typed(x, [INT])) for x in call.args]
         start, stop, step = (*["0"] * (len(given) == 1), *given, "1")[:3]
-        rising = step.isdigit() and step != "0"
-        if not rising:
+        increasing = step.isdigit() and step != "0"
+        if not increasing:
             self.fail_if(f"{step}===0")
-        goes_on = "$i<$stop" if rising else "$step>0?$i<$stop:$i>$stop"
-        self.lines.append(f"for(let $i={start},$stop={stop},$step={step};{goes_on};$i+=$step){{")
+        condition = "$i<$stop" if increasing else "$step>0?$i<$stop:$i>$stop"
+        self.lines.append(f"for(let $i={start},$stop={stop},$step={step};{condition};$i+=$step){{")
         self._assign(node.target, Value("$i", INT))
         self.block(node.body)
         self.lines.append("}")
 
-    def _attempt(self, node: ast.Try, handler: ast.ExceptHandler) -> None:
-        """An error jumps to the handler, since throwing makes V8 give up on a long function."""
+    def _try_except(self, node: ast.Try, handler: ast.ExceptHandler) -> None:
+        """Translate `try` as labeled blocks, in which an error breaks out to the handler.
+
+        Throwing an exception would make V8 stop optimizing a long function.
+        """
         if handler.name or not isinstance(handler.type, ast.Name) or handler.type.id != "UNDEFINED":
             raise Untranslatable(node, "Only `except UNDEFINED` can be printed.")
         self._tries += 1
