@@ -13,6 +13,9 @@ from popdyn.model.expressions.tree import TIME, UNDEFINED, evaluate
 from popdyn.model.model import Model
 from popdyn.model.reading.parser import parse_expression
 
+# Without --step, the table that `simulate` prints divides the run into this many intervals.
+_DEFAULT_INTERVALS = 20
+
 
 def _number(text: str, what: str) -> float:
     try:
@@ -52,24 +55,24 @@ def _json(data: Mapping[str, Any]) -> str:
     )
 
 
-def _show(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} = {_show(x)}" for name, x in value.items())
+        return ", ".join(f"{name} = {_format_value(x)}" for name, x in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(map(_show, value))
+        return ", ".join(map(_format_value, value))
     if isinstance(value, complex):
         return f"{value.real:.6g}" + f"{value.imag:+.6g}i" * bool(value.imag)
     return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
-def _columns(headings: Sequence[str], rows: Iterable[Iterable[Any]], *notes: str) -> str:
-    cells = [list(headings), *([_show(value) for value in row] for row in rows)]
+def _table(headings: Sequence[str], rows: Iterable[Iterable[Any]], *notes: str) -> str:
+    cells = [list(headings), *([_format_value(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
     return "\n".join([*lines * bool(cells[1:]), *filter(None, notes)])
 
 
-def _held(totals: Sequence[str]) -> str:
+def _conservation_note(totals: Sequence[str]) -> str:
     return f"Conserved, and held as at the start: {'; '.join(totals)}." if totals else ""
 
 
@@ -89,7 +92,7 @@ def models(options: Namespace) -> str:
     return (
         _json({"models": rows})
         if options.json
-        else _columns(
+        else _table(
             ["id", "variables", "title"], ([n, m.variables, m.title] for n, m in found.items())
         )
     )
@@ -102,8 +105,8 @@ def simulate(options: Namespace) -> str:
         if not (span := model.system.about(TIME).range):
             raise PopdynError("Say how long to run, as in --until 50.")
         until = span[1]
-    usual = None if options.json else until / 20
-    step = usual if options.step is None else _number(options.step, "--step")
+    default_step = None if options.json else until / _DEFAULT_INTERVALS
+    step = default_step if options.step is None else _number(options.step, "--step")
     run = popdyn.simulate(model, until, step=step, method=options.method)
     extra = {name: run[name] for name in model.system.outputs}
     if options.json:
@@ -111,7 +114,7 @@ def simulate(options: Namespace) -> str:
             {"t": run.t, "states": run.states, "outcome": run.outcome, "message": run.message}
             | ({"aux": extra} if extra else {})
         )
-    return _columns(
+    return _table(
         [TIME, *run.states, *extra],
         zip(run.t, *run.states.values(), *extra.values(), strict=True),
         run.message * (run.outcome != "completed"),
@@ -140,11 +143,11 @@ def analyze(options: Namespace) -> str:
         ]
         for p in found
     )
-    return _columns(
+    return _table(
         ["equilibrium", "kind", "eigenvalues", ""],
         rows,
         ("There is no equilibrium." if found.complete else "None was found.") * (not found),
-        _held(found.totals),
+        _conservation_note(found.totals),
         *found.notes,
     )
 
@@ -168,7 +171,7 @@ def cycle(options: Namespace) -> str:
     )
     return (
         f"Period {found.period:.9g}, {found.stability}. Floquet multipliers: "
-        f"{_show(found.multipliers)}\n" + _columns(["", "least", "mean", "greatest"], rows)
+        f"{_format_value(found.multipliers)}\n" + _table(["", "least", "mean", "greatest"], rows)
     )
 
 
@@ -195,11 +198,11 @@ def bifurcations(options: Namespace) -> str:
         [p.kind, p.value, p.state, [more] * bool(more) + ["negative"] * (not p.feasible)]
         for p, more in pairs
     )
-    return _columns(
+    return _table(
         ["kind", options.vary, "state", ""],
         rows,
         "There is no bifurcation in this range." * (not pairs),
-        _held(found.totals),
+        _conservation_note(found.totals),
         *found.notes,
     )
 
@@ -212,7 +215,7 @@ def lyapunov(options: Namespace) -> str:
     rows = (
         [f"{x:.5g}", f"{error:.1g}"] for x, error in zip(found.exponents, found.errors, strict=True)
     )
-    return _columns(["exponent", "standard error"], rows, f"From a run to t = {found.until:.6g}.")
+    return _table(["exponent", "standard error"], rows, f"From a run to t = {found.until:.6g}.")
 
 
 def fit(options: Namespace) -> str:
@@ -250,7 +253,7 @@ def fit(options: Namespace) -> str:
         else [name, f"{x:.6g}", "not determined by these data", ""]
         for name, x in found.parameters.items()
     )
-    return _columns(["name", "value", "standard error", "95% interval"], rows, found._summary())
+    return _table(["name", "value", "standard error", "95% interval"], rows, found._summary())
 
 
 def plot(options: Namespace) -> None:

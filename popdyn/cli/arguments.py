@@ -13,7 +13,7 @@ from popdyn.model.errors import PopdynError
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
-        # So that -1e-3 and -1/2 are read as numbers, not as options.
+        # This makes argparse read -1e-3 and -1/2 as numbers, not as options.
         self._negative_number_matcher = re.compile(r"^-(\.?\d|pi)")
 
     def error(self, message: str) -> NoReturn:

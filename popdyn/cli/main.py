@@ -10,25 +10,28 @@ from popdyn.model.doubts import printed_afterwards
 from popdyn.model.errors import PopdynError
 from popdyn.numerics.progress import listening
 
+# The seconds that a task runs before its progress bar appears, so that quick ones show none.
+_PROGRESS_DELAY = 1
 
-class _Bar:
-    """Shown on a terminal, once a task has run for a second."""
+
+class _ProgressBar:
+    """A progress bar for a terminal, which appears once a task has run for `_PROGRESS_DELAY`."""
 
     def __init__(self) -> None:
         self.task = ""
         self.bar: Any = None
 
-    def __call__(self, task: str, share: float) -> None:
+    def __call__(self, task: str, fraction: float) -> None:
         from tqdm import tqdm
 
         if task != self.task:
             self.close()
-            shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
             self.task, self.bar = (
                 task,
-                tqdm(desc=task, total=1.0, delay=1, leave=False, bar_format=shape),
+                tqdm(desc=task, total=1.0, delay=_PROGRESS_DELAY, leave=False, bar_format=layout),
             )
-        self.bar.update(max(0.0, share - self.bar.n))
+        self.bar.update(max(0.0, fraction - self.bar.n))
 
     def close(self) -> None:
         if self.bar is not None:
@@ -36,11 +39,11 @@ class _Bar:
 
 
 def guarded(work: Callable[[], str | None]) -> int:
-    """Do the work and print what it returns. The result is the exit status."""
+    """Run `work`, print its result or an error message, and return the exit status."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    bar = _Bar()
+    bar = _ProgressBar()
     try:
         with printed_afterwards(), listening(bar if sys.stderr.isatty() else None):
             try:

@@ -1,4 +1,4 @@
-"""The whole build."""
+"""The whole build: rendering a course's pages, and then running MkDocs."""
 
 import os
 import subprocess
@@ -11,6 +11,9 @@ from popdyn.model.errors import PopdynError
 from popdyn.site.cache import digest_of
 from popdyn.site.folders import replace_folder
 from popdyn.site.render import course_root, render
+
+# The number of lines from the end of MkDocs's output that an error message quotes.
+_MAX_ERROR_LINES = 12
 
 
 def _mkdocs(root: Path) -> None:
@@ -27,19 +30,23 @@ def _mkdocs(root: Path) -> None:
         check=False,
     )
     if done.returncode:
-        said = [
+        messages = [
             line
             for line in (done.stderr + done.stdout).splitlines()
             if line.strip() and not line.startswith("INFO")
         ]
         raise PopdynError(
-            "MkDocs could not build the site from mkdocs.yml:\n" + "\n".join(said[-12:])
+            "MkDocs could not build the site from mkdocs.yml:\n"
+            + "\n".join(messages[-_MAX_ERROR_LINES:])
         )
     replace_folder(draft, root / "site")
 
 
 def _fingerprint(root: Path) -> str:
-    """Of the sources, through the service worker's stamp, and of what is now in site/."""
+    """A string that changes whenever MkDocs needs to run again.
+
+    It covers the sources, through the version in the service worker, and the files in site/.
+    """
     built = sorted(
         f"{path.name}{path.stat().st_size}" for path in (root / "site").rglob("*") if path.is_file()
     )
@@ -56,11 +63,13 @@ def build(folder: str | os.PathLike[str] = ".") -> Path:
         PopdynError: A page has a mistake. The last good site is left whole.
     """
     root = course_root(Path(folder))
-    note = root / ".cache" / "built"
-    note.parent.mkdir(exist_ok=True)
+    fingerprint_file = root / ".cache" / "built"
+    fingerprint_file.parent.mkdir(exist_ok=True)
     with FileLock(root / ".cache" / "lock"):
         render(root)
-        if not note.exists() or note.read_text("utf-8") != _fingerprint(root):
+        if not fingerprint_file.exists() or fingerprint_file.read_text("utf-8") != _fingerprint(
+            root
+        ):
             _mkdocs(root)
-            note.write_text(_fingerprint(root), "utf-8")
+            fingerprint_file.write_text(_fingerprint(root), "utf-8")
     return root / "site"

@@ -1,4 +1,4 @@
-"""Results of pages, kept for as long as everything they depend on is unchanged."""
+"""A cache of each page's results, valid while everything that they depend on is unchanged."""
 
 import hashlib
 import json
@@ -14,13 +14,15 @@ from typing import Any
 from popdyn.site.source import Piece
 
 PACKAGE = Path(__file__).resolve().parent.parent
+# The number of hexadecimal digits kept from a hash, which is ample to avoid collisions.
+_DIGEST_LENGTH = 20
 
 
 def digest(parts: Iterable[str | bytes]) -> str:
-    total = hashlib.sha256()
+    hasher = hashlib.sha256()
     for part in parts:
-        total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
-    return total.hexdigest()[:20]
+        hasher.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return hasher.hexdigest()[:_DIGEST_LENGTH]
 
 
 def digest_of(paths: Iterable[Path]) -> str:
@@ -34,11 +36,11 @@ def package_sources() -> list[Path]:
 
 
 @cache
-def _libraries() -> str:
+def _library_versions() -> str:
     return digest(sorted(f"{d.name} {d.version}" for d in metadata.distributions())) + sys.version
 
 
-def _state(path: Path) -> str:
+def _content_digest(path: Path) -> str:
     try:
         return digest(
             sorted(p.name for p in path.iterdir() if p.name != "__pycache__")
@@ -49,8 +51,8 @@ def _state(path: Path) -> str:
         return "absent"
 
 
-def write_whole(path: Path, text: str) -> None:
-    """A reader sees the old file or the new, never a part."""
+def write_atomically(path: Path, text: str) -> None:
+    """Write a file so that a reader sees either the old contents or the new, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=path.parent, delete=False) as file:
         file.write(text)
@@ -58,12 +60,16 @@ def write_whole(path: Path, text: str) -> None:
 
 
 class PageCache:
-    """A page depends on its code, the package's, the libraries' versions, and each file it read."""
+    """Stores each page's results on disk.
+
+    An entry depends on the page's code, the package's code, the versions of the installed
+    libraries, and every file that the page read.
+    """
 
     def __init__(self, root: Path) -> None:
         self.root, self.folder = root, root / ".cache" / "pages"
         sources = (p for p in package_sources() if p.parent.name != "cli")
-        self.common = digest_of(sources) + _libraries()
+        self.common = digest_of(sources) + _library_versions()
 
     def _file(self, page: str) -> Path:
         return self.folder / f"{digest([page])}.json"
@@ -71,8 +77,11 @@ class PageCache:
     def _key(self, code: Sequence[Piece]) -> str:
         return digest([self.common, *(piece.kind + piece.text for piece in code)])
 
-    def _portable(self, path: Path) -> str | None:
-        """A name that stays right when the course moves; None for what the key already covers."""
+    def _relocatable_name(self, path: Path) -> str | None:
+        """A name for an input file that stays valid if the course is moved.
+
+        The result is None for a file that need not be tracked, such as one that the key covers.
+        """
         if path.suffix == ".pyc":
             return None
         if path.is_relative_to(PACKAGE):
@@ -94,22 +103,22 @@ class PageCache:
         )
 
     def _path(self, name: str) -> Path:
-        home, _, rest = name.partition(":")
-        return (PACKAGE if home == "package" else self.root) / rest
+        prefix, _, rest = name.partition(":")
+        return (PACKAGE if prefix == "package" else self.root) / rest
 
     def get(self, page: str, code: Sequence[Piece]) -> dict[str, Any] | None:
         try:
-            kept: dict[str, Any] = json.loads(self._file(page).read_text("utf-8"))
-            fresh = kept["key"] == self._key(code) and all(
-                _state(self._path(n)) == s for n, s in kept["inputs"].items()
+            entry: dict[str, Any] = json.loads(self._file(page).read_text("utf-8"))
+            fresh = entry["key"] == self._key(code) and all(
+                _content_digest(self._path(n)) == s for n, s in entry["inputs"].items()
             )
         except (OSError, ValueError, KeyError, TypeError):
             return None
-        return kept if fresh else None
+        return entry if fresh else None
 
     def put(self, page: str, code: Sequence[Piece], result: dict[str, Any]) -> None:
-        names = filter(None, (self._portable(Path(path)) for path in result["inputs"]))
-        inputs = {name: _state(self._path(name)) for name in names}
-        write_whole(
+        names = filter(None, (self._relocatable_name(Path(path)) for path in result["inputs"]))
+        inputs = {name: _content_digest(self._path(name)) for name in names}
+        write_atomically(
             self._file(page), json.dumps(result | {"key": self._key(code), "inputs": inputs})
         )

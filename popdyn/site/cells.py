@@ -17,7 +17,7 @@ from popdyn.scenes.view import WATCHER, View
 from popdyn.scenes.views.dispatch import figure_scenes
 from popdyn.site.errors import PageError
 from popdyn.site.listing import listing
-from popdyn.site.outputs import block, phrase_forms, printed
+from popdyn.site.outputs import block, inline_forms, printed
 from popdyn.site.source import Piece
 
 _OPTION = re.compile(r"^#\|\s*(\w[\w-]*):\s*(\S+)\s*$", re.MULTILINE)
@@ -49,7 +49,7 @@ class _Views:
             self.made.append((view, line))
 
     def line_of(self, error: BaseException, since: int) -> int | None:
-        """That of the first view from the line `since` on whose drawing fails in this way."""
+        """The line of the first view, from the line `since` on, whose drawing raises this error."""
         for view, line in [pair for pair in self.made if pair[1] >= since]:
             try:
                 figure_scenes([view])
@@ -59,7 +59,7 @@ class _Views:
         return None
 
 
-def _failure(error: BaseException, piece: Piece, page: str, views: _Views) -> PageError:
+def _page_error(error: BaseException, piece: Piece, page: str, views: _Views) -> PageError:
     frames = [
         frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == page
     ]
@@ -93,12 +93,14 @@ def _cell(
 
 
 def run_page(docs: Path, page: str, code: Sequence[Piece]) -> dict[str, Any]:
-    """The `outputs` of the cells and values, the `files` they made, the `inputs` they read, and
-    their `warnings`, each with the index of its piece.
+    """Run a page's cells and inline values in order.
+
+    The result holds their `outputs`, the `files` that they made, the `inputs` that they read, and
+    their `warnings`, each paired with the index of the piece that gave it.
     """
     folder, inputs = (docs / page).parent, set[str]()
 
-    def watch(event: str, args: tuple[Any, ...]) -> None:
+    def record_input(event: str, args: tuple[Any, ...]) -> None:
         if event in ("open", "os.listdir", "os.scandir") and isinstance(args[0], str | os.PathLike):
             inputs.add(os.path.abspath(args[0]))  # noqa: PTH100
 
@@ -107,7 +109,7 @@ def run_page(docs: Path, page: str, code: Sequence[Piece]) -> dict[str, Any]:
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(folder))
     scope = {name: getattr(popdyn, name) for name in popdyn.__all__} | {"__name__": "__lesson__"}
-    sys.addaudithook(watch)
+    sys.addaudithook(record_input)
     views = _Views(page)
     WATCHER.set(views.add)
     outputs: list[Any] = []
@@ -116,15 +118,15 @@ def run_page(docs: Path, page: str, code: Sequence[Piece]) -> dict[str, Any]:
     warnings: list[tuple[int, str]] = []
     for index, piece in enumerate(code):
         try:
-            with collecting() as doubts:
+            with collecting() as messages:
                 if piece.kind == "cell":
                     outputs.append(_cell(piece, page, scope, earlier, files))
                 else:
-                    outputs.append(phrase_forms(_evaluate(piece, page, scope)))
+                    outputs.append(inline_forms(_evaluate(piece, page, scope)))
         except (Exception, SystemExit) as error:
-            raise _failure(error, piece, page, views) from None
+            raise _page_error(error, piece, page, views) from None
         if ("warning", "false") not in _OPTION.findall(piece.text):
-            warnings += [(index, doubt) for doubt in doubts]
+            warnings += [(index, message) for message in messages]
     read = set(inputs) | {
         file for module in list(sys.modules.values()) if (file := vars(module).get("__file__"))
     }

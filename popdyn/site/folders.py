@@ -1,4 +1,4 @@
-"""Putting a finished folder in the place of an old one."""
+"""Replacing a folder with a finished one, and restoring the old one if that fails."""
 
 import shutil
 from pathlib import Path

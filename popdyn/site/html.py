@@ -13,23 +13,23 @@ from popdyn.site.source import prose
 MATH = re.compile(r"<pd-tex( display)?>(.*?)</pd-tex>")
 
 
-def sealed(html: str) -> str:
-    """On one line, with no character that Markdown or a later step would act on."""
+def markdown_safe(html: str) -> str:
+    """Escape newlines and every character that Markdown or a later build step would interpret."""
     return re.sub(r"[\\`*_\[\]{}$|~^\n]", lambda m: f"&#{ord(m[0])};", html)
 
 
-def wrapped(html: str) -> str:
-    """As a comment, which MkDocs passes over in one step. The theme's template opens it again."""
+def in_comment(html: str) -> str:
+    """Wrap HTML in a comment, which MkDocs skips quickly. The theme's template unwraps it."""
     return f"<!--popdyn:{html}:popdyn-->"
 
 
-def unwrapped(html: str) -> str:
+def out_of_comments(html: str) -> str:
     return html.replace("<!--popdyn:", "").replace(":popdyn-->", "")
 
 
 def formula(latex: str, display: bool) -> str:
-    """A stand-in, replaced when all of a site's mathematics is typeset at once."""
-    return f"<pd-tex{' display' * display}>{sealed(escape(latex.strip()))}</pd-tex>"
+    """A placeholder for a formula, replaced when all of a site's mathematics is typeset at once."""
+    return f"<pd-tex{' display' * display}>{markdown_safe(escape(latex.strip()))}</pd-tex>"
 
 
 def latex_of(match: re.Match[str]) -> tuple[str, bool]:
@@ -37,7 +37,7 @@ def latex_of(match: re.Match[str]) -> tuple[str, bool]:
 
 
 def with_formulas(text: str) -> str:
-    """Markdown that a cell made, with stand-ins for its mathematics."""
+    """Replace the mathematics in Markdown that a cell produced with placeholders."""
     parts, display = [], False
     for piece in prose(text, 1):
         display = piece.detail == "display" if piece.kind == "open" else display
@@ -45,13 +45,13 @@ def with_formulas(text: str) -> str:
     return "".join(parts)
 
 
-def lab_link(state: Mapping[str, Any], words: str, look: str) -> str:
-    """A stand-in for a link to the lab, which is dropped from a course that has none."""
-    return f'<a class="{look}" data-lab="{encode(state)}">{words}</a>'
+def lab_link(state: Mapping[str, Any], words: str, css_class: str) -> str:
+    """A placeholder for a link to the lab. It is dropped if the course has no lab."""
+    return f'<a class="{css_class}" data-lab="{encode(state)}">{words}</a>'
 
 
 def phrase(text: str) -> str:
-    """A caption or label, from Markdown."""
+    """Convert the Markdown of a caption or a label to inline HTML."""
     return (
         markdown.markdown(with_formulas(" ".join(text.split())))
         .removeprefix("<p>")

@@ -1,4 +1,6 @@
-"""Dead links, found while the line that holds them is still known."""
+"""Checking and resolving links. Dead links are found before MkDocs runs, so that the error can name
+the line of the source.
+"""
 
 import posixpath
 import re
@@ -17,10 +19,15 @@ _LINK = re.compile(r"\]\(\s*<?((?:(?<=<)[^>\n]*)|[^)\s]*)|^\s*\[[^\]^]+\]:\s*(\S
 _IN_CAPTION = re.compile(r'(<a href=")([^"#:]+)\.md(#[^"]*)?"')
 _TO_LAB = re.compile(r'(<a class="[^"]*" )data-lab="([^"]*)"(>[^<]*</a>)')
 _CODE = re.compile(r"^\s*(`{3,}|~{3,}).*?^\s*\1|`[^`\n]+`|<!--.*?-->", re.MULTILINE | re.DOTALL)
+# MkDocs numbers the anchors of repeated headings. Numbers below this are tried.
+_MAX_REPEATED_HEADINGS = 999
 
 
 def _anchors(parts: list[Part]) -> set[str] | None:
-    """None if a heading holds mathematics, whose anchor only MkDocs can tell."""
+    """The anchors in a page, or None if a heading holds mathematics.
+
+    Only MkDocs can tell what the anchor of such a heading will be.
+    """
     text = "".join(part for part, _ in parts)
     found = set(re.findall(r"\{[^}\n]*#([\w-]+)[^}\n]*\}", text)) | set(
         re.findall(r'\b(?:id|name)="([^"]+)"', text)
@@ -29,9 +36,8 @@ def _anchors(parts: list[Part]) -> set[str] | None:
         if MATH.search(heading):
             return None
         slug = slugify(unescape(re.sub(r"\]\([^)]*\)|\{[^}]*\}", "", heading)), "-")
-        found.add(
-            next(s for s in (slug, *(f"{slug}_{i}" for i in range(1, 999))) if s not in found)
-        )
+        numbered = (f"{slug}_{i}" for i in range(1, _MAX_REPEATED_HEADINGS))
+        found.add(next(s for s in (slug, *numbered) if s not in found))
     return found
 
 
@@ -73,12 +79,12 @@ def check_links(pages: Mapping[str, list[Part]], files: Collection[str]) -> None
 
 
 def address_of(page: str) -> str:
-    """Where MkDocs puts a page, from the site's root."""
+    """The address that MkDocs gives a page, relative to the site's root."""
     return re.sub(r"(^|/)(index|README)$", "", page.removesuffix(".md")) or "."
 
 
 def with_addresses(page: str, text: str, has_lab: bool) -> str:
-    """MkDocs leaves links inside HTML alone, so ours in captions are resolved here."""
+    """Resolve the links in captions and to the lab, since MkDocs ignores links inside HTML."""
 
     def resolved(match: re.Match[str]) -> str:
         target = posixpath.normpath(posixpath.join(posixpath.dirname(page), unescape(match[2])))

@@ -32,7 +32,7 @@ def _names(statement: ast.stmt) -> tuple[set[str], set[str]]:
 
 
 def listing(cells: Sequence[str]) -> str:
-    """A program that makes the last cell's figure by itself."""
+    """A self-contained program that makes the last cell's figure, found by backward slicing."""
     statements = [(code, statement) for code in cells[:-1] for statement in ast.parse(code).body]
     needed: set[str] = set()
     for statement in reversed(ast.parse(cells[-1]).body):

@@ -9,7 +9,10 @@ from popdyn.site.links import address_of
 
 
 def write_service_worker(root: Path, docs: Path) -> None:
-    """It must lie at the site's root to serve all of it. Pages get the same stamp."""
+    """Write the service worker at the site's root, where it must be to control the whole site.
+
+    The same version is written into the theme, so that every page carries it.
+    """
     script = docs / "assets" / "popdyn" / "service-worker.js"
     code = script.read_text("utf-8")
     script.unlink()

@@ -24,13 +24,17 @@ from popdyn.scenes.views.dispatch import figure_scenes
 from popdyn.scenes.widgets.engine import WidgetEngine
 from popdyn.scenes.widgets.explore import Widget
 from popdyn.scenes.widgets.markup import widget_html
-from popdyn.site.html import formula, lab_link, phrase, sealed, with_formulas, wrapped
+from popdyn.site.html import formula, in_comment, lab_link, markdown_safe, phrase, with_formulas
 
 DATA = "assets/popdyn/data"
+# The number of hexadecimal digits of its hash that name a widget's data file.
+_DATA_NAME_LENGTH = 16
+# The significant digits of an inline number inside a formula.
+_INLINE_DIGITS = 3
 
 
 def _is_block(value: Any) -> bool:
-    """A list that holds one of these is shown item by item."""
+    """Whether a value is shown as a block. A list that holds one is shown item by item."""
     rich = hasattr(value, "_repr_latex_") or hasattr(value, "_repr_markdown_")
     return rich or isinstance(value, View | Figure | Question | LabLink)
 
@@ -43,22 +47,25 @@ def _alt(shown: Figure) -> str:
     )
 
 
-def _framed(body: str, shown: Figure, code: str, lab: str = "") -> str:
+def _figure_element(body: str, shown: Figure, code: str, lab: str = "") -> str:
     caption = f"<figcaption>{phrase(shown.caption)}</figcaption>" * bool(shown.caption)
     source = highlight(code, PythonLexer(), HtmlFormatter(nowrap=True))
     folded = (
         '<details class="pd-code" data-search-exclude><summary>Code</summary><div '
-        f'class="highlight"><pre><code>{wrapped(source)}</code></pre>'
+        f'class="highlight"><pre><code>{in_comment(source)}</code></pre>'
         f"</div>{lab_link({'code': code}, 'Run this in the lab', 'pd-run')}</details>"
     )
-    return sealed(f'<figure class="pd-figure">{body}{caption}{lab}{folded * bool(code)}</figure>')
+    return markdown_safe(
+        f'<figure class="pd-figure">{body}{caption}{lab}{folded * bool(code)}</figure>'
+    )
 
 
 def _widget(widget: Widget, code: str, files: dict[str, str]) -> str:
     engine = WidgetEngine(widget.spec)
     frame = engine.draw(widget.spec["settings"])
     stored = dict(engine.context.stored)
-    # A button that fails should stop the build, not a class.
+    # Each preset is drawn, so that a broken button fails during the build and not in front of a
+    # class.
     for preset in widget.spec["presets"]:
         starts = [preset["start"]] if preset["start"] else widget.spec["settings"]["starts"]
         engine.draw(
@@ -68,9 +75,9 @@ def _widget(widget: Widget, code: str, files: dict[str, str]) -> str:
     text = json.dumps(
         widget.spec | {"stored": stored, "panels": outline}, separators=(",", ":")
     ).replace("NaN", "null")
-    name = hashlib.sha256(text.encode()).hexdigest()[:16]
+    name = hashlib.sha256(text.encode()).hexdigest()[:_DATA_NAME_LENGTH]
     files[f"{DATA}/{name}.json"] = text
-    pictures = [wrapped(inline_svg(panel)) for panel in frame["panels"]]
+    pictures = [in_comment(inline_svg(panel)) for panel in frame["panels"]]
     inside = widget_html(
         widget.spec, frame, pictures, _alt(widget), partial(formula, display=False)
     )
@@ -82,24 +89,24 @@ def _widget(widget: Widget, code: str, files: dict[str, str]) -> str:
         f'<popdyn-widget data-state="poster" data-spec="{name}" '
         f"data-search-exclude>{inside}</popdyn-widget>"
     )
-    return _framed(body, widget, code, lab_link(state, "Open in the lab", "pd-to-lab"))
+    return _figure_element(body, widget, code, lab_link(state, "Open in the lab", "pd-to-lab"))
 
 
 def _figure(shown: Figure, code: str) -> str:
     panels = "".join(
-        f'<div class="pd-panel">{wrapped(inline_svg(scene))}</div>'
+        f'<div class="pd-panel">{in_comment(inline_svg(scene))}</div>'
         for scene in figure_scenes(shown.views)
     )
     body = (
         f'<div class="pd-panels" role="img" aria-label="{escape(_alt(shown))}" '
         f'data-count="{len(shown.views)}">{panels}</div>'
     )
-    return _framed(f"<pd-still data-search-exclude>{body}</pd-still>", shown, code)
+    return _figure_element(f"<pd-still data-search-exclude>{body}</pd-still>", shown, code)
 
 
 def _question(question: Question) -> str:
     hint = "a formula, such as a/(1 - b)" if question.spec["names"] else "a number"
-    return sealed(
+    return markdown_safe(
         '<div class="pd-ask"><popdyn-question '
         f'data-question="{escape(json.dumps(question.spec))}"><form>'
         f'<label><span>{phrase(question.label)}</span><input type="text" '
@@ -111,7 +118,7 @@ def _question(question: Question) -> str:
     )
 
 
-def _picture(drawing: Any, code: str) -> str:
+def _matplotlib_figure(drawing: Any, code: str) -> str:
     """A figure that a lesson drew with Matplotlib itself."""
     import matplotlib
 
@@ -123,16 +130,19 @@ def _picture(drawing: Any, code: str) -> str:
         f'<img class="pd-picture" alt="{escape(alt)}" '
         f'src="data:image/svg+xml;base64,{b64encode(out.getvalue()).decode()}">'
     )
-    return _framed(image, Figure([], "", ""), code)
+    return _figure_element(image, Figure([], "", ""), code)
 
 
 def block(value: Any, code: str, files: dict[str, str]) -> str:
-    """`code` is shown under a figure, and `files` receives what a widget loads."""
+    """The Markdown for a cell's value.
+
+    `code` is shown under a figure, and the data files that a widget loads are added to `files`.
+    """
     if isinstance(value, list | tuple) and any(map(_is_block, value)):
         return "\n\n".join(block(item, code, files) for item in value)
     if isinstance(value, LabLink):
         link = lab_link({"model": value.model}, escape(value.words), "pd-open")
-        return sealed(f"<p>{link}</p>")
+        return markdown_safe(f"<p>{link}</p>")
     if isinstance(value, View):
         value = figure(value)
     value = as_table(value)
@@ -143,7 +153,7 @@ def block(value: Any, code: str, files: dict[str, str]) -> str:
     if isinstance(value, Question):
         return _question(value)
     if type(value).__module__.startswith("matplotlib") and hasattr(value, "get_figure"):
-        return _picture(value if hasattr(value, "savefig") else value.get_figure(), code)
+        return _matplotlib_figure(value if hasattr(value, "savefig") else value.get_figure(), code)
     if hasattr(value, "_repr_markdown_") or isinstance(value, str):
         return with_formulas(value if isinstance(value, str) else value._repr_markdown_())
     if hasattr(value, "_repr_latex_"):
@@ -152,23 +162,25 @@ def block(value: Any, code: str, files: dict[str, str]) -> str:
 
 
 def printed(text: str) -> str:
-    return sealed(f"<pre><code>{escape(text.rstrip())}</code></pre>") if text.strip() else ""
+    return markdown_safe(f"<pre><code>{escape(text.rstrip())}</code></pre>") if text.strip() else ""
 
 
-def phrase_forms(value: Any) -> tuple[str, str]:
-    """An inline value as it stands in prose, and as it stands inside a formula."""
+def inline_forms(value: Any) -> tuple[str, str]:
+    """An inline value in two forms: as Markdown for prose, and as LaTeX for use in a formula."""
     if value is None or (isinstance(value, Real) and value != value):
         raise PopdynError(f"This inline value is {value}, which cannot be shown.")
     if hasattr(value, "latex"):
         return formula(value.latex, display=False), value.latex
     if isinstance(value, Real):
-        return inline(value), str(value) if isinstance(value, Integral) else number_latex(
-            float(value), 3
+        return inline(value), (
+            str(value)
+            if isinstance(value, Integral)
+            else number_latex(float(value), _INLINE_DIGITS)
         )
     text = inline(value)
     if re.fullmatch(r"[-−+0-9., i]+", text):
         return text.replace("-", "−"), text.replace("−", "-").replace(",", "{,}")
-    spelled = re.sub(r"[\\{}$&#_%^~]", lambda m: rf'\char"{ord(m[0]):X} ', text)
+    escaped = re.sub(r"[\\{}$&#_%^~]", lambda m: rf'\char"{ord(m[0]):X} ', text)
     return with_formulas(text) if isinstance(value, list | tuple) and all(
         hasattr(v, "latex") for v in value
-    ) else as_text(text), rf"\text{{{spelled}}}"
+    ) else as_text(text), rf"\text{{{escaped}}}"

@@ -20,6 +20,9 @@ from popdyn.site.runtime import write_runtime
 from popdyn.site.source import Piece, pieces
 from popdyn.site.typeset import Part, typeset
 
+# The largest page that is read, in bytes and as an error message puts it.
+_MAX_PAGE_BYTES, _MAX_PAGE_SIZE_TEXT = 2**23, "8 MB"
+
 
 def _parts(source: Sequence[Piece], outputs: Sequence[Any]) -> Iterator[Part]:
     results = iter(outputs)
@@ -63,7 +66,7 @@ def render(folder: str | Path = ".") -> None:
     docs, draft = root / "docs", root / ".cache" / "draft"
     files = source_files(docs)
     sources = {
-        page: list(pieces(page, read_text(docs / page, 2**23, "8 MB")))
+        page: list(pieces(page, read_text(docs / page, _MAX_PAGE_BYTES, _MAX_PAGE_SIZE_TEXT)))
         for page in files
         if page.endswith(".md")
     }
@@ -73,13 +76,13 @@ def render(folder: str | Path = ".") -> None:
     }
     packages()
     shutil.rmtree(draft, ignore_errors=True)
-    with ThreadPoolExecutor(1) as beside:
-        runtime = beside.submit(write_runtime, draft / "docs")
+    with ThreadPoolExecutor(1) as background:
+        runtime = background.submit(write_runtime, draft / "docs")
         results = run_pages(root, code)
         runtime.result()
     for page in sorted(results):
-        for index, doubt in results[page]["warnings"]:
-            warn(f"docs/{page}:{code[page][index].line}: {doubt}")
+        for index, message in results[page]["warnings"]:
+            warn(f"docs/{page}:{code[page][index].line}: {message}")
     parts = {
         page: list(_parts(source, results.get(page, {}).get("outputs", [])))
         for page, source in sources.items()

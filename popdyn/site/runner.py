@@ -1,4 +1,4 @@
-"""Running pages side by side, each in a new process so that none can affect another."""
+"""Running pages in parallel, each in a new process so that none can affect another."""
 
 import os
 import pickle
@@ -17,6 +17,8 @@ from popdyn.site.errors import PageError
 from popdyn.site.source import Piece
 
 Result = dict[str, Any]
+# An error message quotes this many characters from the end of a crashed process's output.
+_MAX_ERROR_LENGTH = 2000
 
 
 class _Pool:
@@ -25,8 +27,8 @@ class _Pool:
         self.running: list[subprocess.Popen[bytes]] = []
 
     def run(self, page: str, code: Sequence[Piece]) -> Result:
-        # Sets are ordered by hashes, and SymPy's output by sets.
         paths = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
+        # The hash seed is fixed because SymPy's output depends on the iteration order of sets.
         env = os.environ | {"PYTHONHASHSEED": "0", "PYTHONPATH": paths, "PYTHONUTF8": "1"}
         with tempfile.TemporaryDirectory() as folder:
             exchange = Path(folder) / "page"
@@ -36,13 +38,13 @@ class _Pool:
                 command, env=env, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE
             )
             self.running.append(process)
-            complaint = process.communicate()[1].decode(errors="replace")[-2000:]
+            stderr = process.communicate()[1].decode(errors="replace")[-_MAX_ERROR_LENGTH:]
             if process.returncode:
                 raise PageError(
                     page,
                     code[0].line,
                     f"Python stopped with status {process.returncode} while running this "
-                    f"page.\n{complaint}",
+                    f"page.\n{stderr}",
                 )
             result: Result | PageError = pickle.loads(exchange.read_bytes())
         if isinstance(result, PageError):
@@ -51,10 +53,10 @@ class _Pool:
 
 
 def run_pages(root: Path, pages: Mapping[str, Sequence[Piece]]) -> dict[str, Result]:
-    """The result of each page's code, from the cache where that still holds."""
+    """The result of each page's code, taken from the cache if the entry is still valid."""
     cache, pool = PageCache(root), _Pool(root / "docs")
     results = {
-        page: kept for page, code in pages.items() if code and (kept := cache.get(page, code))
+        page: entry for page, code in pages.items() if code and (entry := cache.get(page, code))
     }
     stale = sorted(
         (page for page, code in pages.items() if code and page not in results),
@@ -81,7 +83,7 @@ def run_pages(root: Path, pages: Mapping[str, Sequence[Piece]]) -> dict[str, Res
 
 
 def _child(exchange: Path) -> None:
-    from popdyn.site.cells import run_page  # Matplotlib and SymPy load in the child alone
+    from popdyn.site.cells import run_page  # Matplotlib and SymPy load only in the child
 
     try:
         result: Result | PageError = run_page(*pickle.loads(exchange.read_bytes()))

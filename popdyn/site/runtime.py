@@ -15,12 +15,18 @@ from popdyn.site.node import WEB, cached, packages, script
 
 # The parts of the package that run in a browser.
 _IN_BROWSER = ("model", "catalog", "numerics", "scenes", "symbolic", "lab", "worker")
-# A browser must lay out memory as Node did for the snapshot, so neither may fill these in itself.
-_START = {"env": {"PYTHONHASHSEED": "0", "LANG": "C.UTF-8"}, "_sysExecutable": "python"}
+# A browser must lay out memory as Node did for the snapshot, so both start Pyodide with these
+# options and not with defaults of their own.
+_PYODIDE_OPTIONS = {"env": {"PYTHONHASHSEED": "0", "LANG": "C.UTF-8"}, "_sysExecutable": "python"}
+# The number of hexadecimal digits of its hash that go into a large file's name.
+_FILE_HASH_LENGTH = 10
 
 
 def _compiled(name: str, key: str, sources: Iterable[tuple[str, Path]] = ()) -> Path:
-    """Bytecode is tied to a version of Python, so Pyodide itself compiles it, under Node."""
+    """A cached folder with the archive `name`, compiled to bytecode.
+
+    Bytecode is tied to a version of Python, so Pyodide itself compiles it, under Node.
+    """
 
     def make(folder: Path) -> None:
         if name != "popdyn":
@@ -32,39 +38,39 @@ def _compiled(name: str, key: str, sources: Iterable[tuple[str, Path]] = ()) -> 
             "compile.ts",
             name,
             folder,
-            given=json.dumps({inside: str(path) for inside, path in sources}),
+            given=json.dumps({archive_path: str(path) for archive_path, path in sources}),
         )
 
     tools = digest_of([WEB / "build" / "compile.ts", WEB / "build" / "archive.py"])
     return cached(f"{name}-{digest([key, tools, packages().parent.name])}", make)
 
 
-def _started(*whole: Path) -> Path:
-    """A folder with a snapshot of Python's memory once it has started, and each archive in two.
+def _snapshot(*full_archives: Path) -> Path:
+    """A folder with a snapshot of Python's memory after startup, and each archive split in two.
 
     `NAME-preloaded.zip` has the modules that the snapshot holds, and is fetched only by a browser
     that cannot restore it. `NAME.zip` has the rest.
     """
 
     def make(folder: Path) -> None:
-        files = script("snapshot.ts", *whole, given=json.dumps(_START))
-        held = {file.partition(".zip/")[2] for file in files.split()}
-        for path in whole:
+        files = script("snapshot.ts", *full_archives, given=json.dumps(_PYODIDE_OPTIONS))
+        in_snapshot = {file.partition(".zip/")[2] for file in files.split()}
+        for path in full_archives:
             with (
                 ZipFile(path) as source,
                 ZipFile(folder / path.name, "w") as rest,
                 ZipFile(folder / f"{path.stem}-preloaded.zip", "w") as preloaded,
             ):
                 for entry in source.infolist():
-                    part = preloaded if entry.filename in held else rest
+                    part = preloaded if entry.filename in in_snapshot else rest
                     part.writestr(entry, source.read(entry), compresslevel=9)
-        shipped = (folder / name for name in ("memory.bin", *(path.name for path in whole)))
-        script("snapshot.ts", *whole, *shipped, given=json.dumps(_START))
+        shipped = (folder / name for name in ("memory.bin", *(path.name for path in full_archives)))
+        script("snapshot.ts", *full_archives, *shipped, given=json.dumps(_PYODIDE_OPTIONS))
 
     tools = digest_of(
         WEB / name for name in ("build/snapshot.ts", "build/linking.ts", "src/startup.ts")
     )
-    key = [*(path.parent.name for path in whole), json.dumps(_START), tools]
+    key = [*(path.parent.name for path in full_archives), json.dumps(_PYODIDE_OPTIONS), tools]
     return cached(f"started-{digest(key)}", make)
 
 
@@ -77,13 +83,13 @@ def _package(files: list[tuple[str, Path]]) -> Path:
     """Our own archive, in which each module of portable kernels has its JavaScript beside it."""
 
     def print_scripts(folder: Path) -> None:
-        for inside, path in files:
+        for archive_path, path in files:
             if "\n@portable" in (source := path.read_text("utf-8")):
-                script = (folder / inside).with_suffix(".js")
+                script = (folder / archive_path).with_suffix(".js")
                 script.parent.mkdir(parents=True, exist_ok=True)
                 script.write_text(translate(source), "utf-8", newline="\n")
 
-    key = digest(part for inside, path in files for part in (inside, path.read_bytes()))
+    key = digest(part for archive_path, path in files for part in (archive_path, path.read_bytes()))
     scripts = _files(cached(f"kernels-{key}", print_scripts) / PACKAGE.name, ["**/*.js"])
     return _compiled("popdyn", key, [*files, *scripts])
 
@@ -106,8 +112,8 @@ def archives() -> list[Path]:
     stdlib = _compiled("stdlib", "")
     package = _package(ours)
     sympy = _compiled("sympy", metadata.version("sympy") + metadata.version("mpmath"), theirs)
-    first = _started(stdlib / "stdlib.zip", package / "popdyn.zip")
-    return [*sorted(first.iterdir()), stdlib / "stdlib-rest.zip", sympy / "sympy.zip"]
+    snapshot = _snapshot(stdlib / "stdlib.zip", package / "popdyn.zip")
+    return [*sorted(snapshot.iterdir()), stdlib / "stdlib-rest.zip", sympy / "sympy.zip"]
 
 
 def _licenses() -> str:
@@ -140,9 +146,15 @@ def _colors() -> str:
 
 
 def _large_files() -> dict[str, Path]:
-    """By their paths in the site, which hold a hash so that a kept copy is never stale."""
+    """The large runtime files, keyed by their paths in the site.
+
+    Each path contains a hash of the file, so that a cached copy is never stale.
+    """
     paths = [packages() / "pyodide" / "pyodide.asm.wasm", *archives()]
-    return {f"runtime/{path.stem}.{digest_of([path])[:10]}{path.suffix}": path for path in paths}
+    return {
+        f"runtime/{path.stem}.{digest_of([path])[:_FILE_HASH_LENGTH]}{path.suffix}": path
+        for path in paths
+    }
 
 
 def bundle(large: dict[str, Path] | None = None) -> Path:
@@ -152,7 +164,7 @@ def bundle(large: dict[str, Path] | None = None) -> Path:
         for name, path in (large or _large_files()).items()
     }
     drawing = {"width": WIDTH, "height": HEIGHT, "dashes": DASHES}
-    settings = json.dumps({"files": files, "start": _START, **drawing})
+    settings = json.dumps({"files": files, "start": _PYODIDE_OPTIONS, **drawing})
     parts = (path for folder in ("src", "styles", "build") for path in (WEB / folder).rglob("*"))
     sources = digest_of(path for path in parts if path.suffix in (".ts", ".css"))
 

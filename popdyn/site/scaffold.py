@@ -12,7 +12,7 @@ from popdyn.site.cache import PACKAGE
 from popdyn.site.render import source_files
 
 _STARTER = PACKAGE / "site" / "starter"
-# A wheel carries the course inside the package; a checkout has it beside.
+# In a wheel the course is inside the package. In a checkout it is beside the package.
 _COURSE = next(
     (
         folder
@@ -23,10 +23,10 @@ _COURSE = next(
 )
 
 
-def _origin() -> tuple[str, Path | None]:
-    """A requirement that installs this popdyn, and a wheel to put beside it if that names one.
+def _requirement() -> tuple[str, Path | None]:
+    """A pip requirement that installs this copy of popdyn, and the wheel that it names, if any.
 
-    Never the bare name, which on PyPI belongs to an unrelated package.
+    The requirement is never the bare name, which on PyPI belongs to an unrelated package.
     """
     try:
         record = json.loads(metadata.distribution("popdyn").read_text("direct_url.json") or "{}")
@@ -38,8 +38,8 @@ def _origin() -> tuple[str, Path | None]:
         netloc=address.netloc if address.scheme == "ssh" else address.netloc.rpartition("@")[2]
     ).geturl()
     url = record["url"] if address.scheme == "file" else url
-    if control := record.get("vcs_info"):
-        return f"popdyn @ {control['vcs']}+{url}@{control['commit_id']}", None
+    if vcs := record.get("vcs_info"):
+        return f"popdyn @ {vcs['vcs']}+{url}@{vcs['commit_id']}", None
     if address.scheme in ("http", "https"):
         return f"popdyn @ {url}", None
     path = Path(url2pathname(address.path))
@@ -76,8 +76,8 @@ def _contents(name: str, whole: bool) -> dict[str, bytes]:
 
 
 def create(folder: Path, whole: bool) -> str:
-    """Write the files, unless one of them exists already. Returns what to tell the user."""
-    requirement, wheel = _origin()
+    """Write a new course's files, unless any already exists, and return a message for the user."""
+    requirement, wheel = _requirement()
     files = _contents(folder.resolve().name, whole)
     remark = (
         "# popdyn is not on PyPI, where the name belongs to another package. Keep this an address "

@@ -1,4 +1,4 @@
-"""A server for writing: it rebuilds on each save, and the open pages reload or show the mistake."""
+"""The development server. It rebuilds on each save, and open pages reload or show the error."""
 
 import json
 import sys
@@ -17,9 +17,12 @@ from popdyn.site.cache import PACKAGE
 from popdyn.site.render import course_root
 from popdyn.site.runtime import bundle
 
-_USUAL_PORTS = range(8000, 8020)
-_POLL = 0.3
-_MADE = {"build", "site", "node_modules", "__pycache__"}
+# The ports that are tried in turn if none is given.
+_DEFAULT_PORTS = range(8000, 8020)
+# The time between checks for changed files.
+_POLL_SECONDS = 0.3
+# Changes in these folders do not trigger a rebuild.
+_GENERATED_FOLDERS = {"build", "site", "node_modules", "__pycache__"}
 
 
 @cache
@@ -28,8 +31,8 @@ def _reload_script() -> str:
 
 
 class _Handler(SimpleHTTPRequestHandler):
-    def __init__(self, news: dict[str, Any], *args: Any, **options: Any) -> None:
-        self.news = news
+    def __init__(self, status: dict[str, Any], *args: Any, **options: Any) -> None:
+        self.status = status
         super().__init__(*args, **options)
 
     def log_message(self, format: str, *args: Any) -> None:
@@ -50,42 +53,47 @@ class _Handler(SimpleHTTPRequestHandler):
         address = self.path.partition("?")[0]
         page = Path(self.translate_path(address)) / "index.html"
         if address == "/.news":
-            self._send(json.dumps(self.news), "application/json")
+            self._send(json.dumps(self.status), "application/json")
         elif address == "/.reload.js":
             self._send(_reload_script(), "text/javascript")
         elif address == "/service-worker.js":  # a draft should not be kept for offline use
             self.send_error(HTTPStatus.NOT_FOUND)
         elif address.endswith("/") and (
-            page.is_file() or self.news["mistake"] or not self.news["edition"]
+            page.is_file() or self.status["mistake"] or not self.status["edition"]
         ):
             html = (
                 page.read_text("utf-8")
                 if page.is_file()
                 else "<!doctype html><title>popdyn</title><body>Building…</body>"
             )
-            script = f'<script src="/.reload.js" data-edition="{self.news["edition"]}"></script>'
+            script = f'<script src="/.reload.js" data-edition="{self.status["edition"]}"></script>'
             self._send(html.replace("</body>", f"{script}</body>"), "text/html")
         else:
             super().do_GET()
 
 
-def _stamps(folder: Path) -> dict[Path, tuple[int, int]]:
+def _file_stats(folder: Path) -> dict[Path, tuple[int, int]]:
+    """The modification time and size of every source file under a folder."""
     found: dict[Path, tuple[int, int]] = {}
     try:
         for path in folder.iterdir():
-            if path.name.startswith(".") or path.name in _MADE or (path / "pyvenv.cfg").exists():
+            if (
+                path.name.startswith(".")
+                or path.name in _GENERATED_FOLDERS
+                or (path / "pyvenv.cfg").exists()
+            ):
                 continue
             if path.is_dir() and not path.is_symlink():
-                found |= _stamps(path)
+                found |= _file_stats(path)
             else:
                 found[path] = (path.stat().st_mtime_ns, path.stat().st_size)
     except OSError:
-        pass  # a file went away in mid-save; the next look will differ
+        pass  # a file vanished during a save; the next poll will see the change
     return found
 
 
 def _listen(handler: Any, port: int | None) -> ThreadingHTTPServer:
-    for trial in _USUAL_PORTS if port is None else [port]:
+    for trial in _DEFAULT_PORTS if port is None else [port]:
         try:
             return ThreadingHTTPServer(("127.0.0.1", trial), handler)
         except (OSError, OverflowError) as error:
@@ -94,20 +102,20 @@ def _listen(handler: Any, port: int | None) -> ThreadingHTTPServer:
 
 
 def serve(folder: Path, port: int | None) -> None:
-    """Run until interrupted."""
+    """Serve a course, rebuilding it whenever a file changes, until interrupted."""
     root = course_root(folder)
-    news: dict[str, Any] = {"edition": 0, "mistake": ""}
-    with _listen(partial(_Handler, news, directory=str(root / "site")), port) as server:
+    status: dict[str, Any] = {"edition": 0, "mistake": ""}
+    with _listen(partial(_Handler, status, directory=str(root / "site")), port) as server:
         seen = None
         while True:
-            if (now := _stamps(root) | _stamps(PACKAGE / "catalog")) != seen:
+            if (now := _file_stats(root) | _file_stats(PACKAGE / "catalog")) != seen:
                 try:
                     with printed_afterwards():
                         build(root)
-                    news.update(edition=time.time_ns() // 10**6, mistake="")
+                    status.update(edition=time.time_ns() // 10**6, mistake="")
                     print("Built.", flush=True)
                 except (PopdynError, OSError) as error:
-                    news["mistake"] = str(error)
+                    status["mistake"] = str(error)
                     print(f"popdyn: {error}", file=sys.stderr, flush=True)
                 if seen is None:
                     threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -116,4 +124,4 @@ def serve(folder: Path, port: int | None) -> None:
                         flush=True,
                     )
                 seen = now
-            time.sleep(_POLL)
+            time.sleep(_POLL_SECONDS)

@@ -8,7 +8,8 @@ from popdyn.site.errors import PageError
 
 _FENCE = re.compile(r"^(?P<indent>[ \t]*)(?P<fence>`{3,}|~{3,})(?P<info>[^`\n]*)$")
 _CODE = r"(?<![`\\])(?P<ticks>`+)(?!`)(?P<code>(?:[^\n]|\n(?!\s*\n))+?)(?<!`)(?P=ticks)(?!`)"
-# As in Pandoc, "$5 and $10" is no formula: the dollars must hug it, with no digit after the last.
+# As in Pandoc, "$5 and $10" is not a formula: there must be no space just inside either dollar
+# sign, and no digit after the closing one.
 _INLINE = re.compile(
     rf"<!--.*?-->|{_CODE}|(?P<dollar>\\\$)|\$\$(?P<display>.+?)\$\$"
     r"|\$(?![\s$])(?P<math>(?:\\.|`\{python\}[^`]*`|[^$\\`\n]|\n(?!\s*\n))+?)(?<!\s)\$(?!\d)",
@@ -18,9 +19,12 @@ _VALUE = re.compile(r"`\{python\}\s+([^`]+)`")
 
 
 class Piece(NamedTuple):
-    """`kind` is "text", "verbatim", "cell", "value", or for mathematics "open", "tex", "close".
+    """A part of a page's source.
 
-    `detail` is a cell's indent, or "display" for an "open".
+    Attributes:
+        kind: One of "text", "verbatim", "cell" and "value", or for mathematics "open", "tex" and
+            "close".
+        detail: The indent of a cell, or "display" for the "open" of a displayed formula.
     """
 
     kind: str

@@ -1,22 +1,24 @@
-"""All of a site's mathematics, typeset by KaTeX in one go."""
+"""All of a site's mathematics, typeset by KaTeX in a single run."""
 
 import json
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from popdyn.site.cache import write_whole
+from popdyn.site.cache import write_atomically
 from popdyn.site.errors import PageError
-from popdyn.site.html import MATH, latex_of, sealed, unwrapped, wrapped
+from popdyn.site.html import MATH, in_comment, latex_of, markdown_safe, out_of_comments
 from popdyn.site.node import packages, script
 
 # A part of a page's Markdown, with the line of the source that it came from.
 Part = tuple[str, int]
 
 _INLINE = "<pd-math data-search-exclude>"
-_SECOND_COPY = re.compile(
+_MATHML_COPY = re.compile(
     r'<span class="katex-mathml">.*?</math></span>(<span class="katex-html") aria-hidden="true"'
 )
+# The most characters of a faulty formula that an error message quotes.
+_MAX_QUOTED_LENGTH = 200
 
 
 def _rendered(root: Path, wanted: Iterable[tuple[str, bool]]) -> dict[str, dict[str, str]]:
@@ -32,12 +34,12 @@ def _rendered(root: Path, wanted: Iterable[tuple[str, bool]]) -> dict[str, dict[
             json.loads(script("typeset.ts", given=json.dumps([keys[key] for key in new]))),
             strict=True,
         )
-        write_whole(store, json.dumps({key: known[key] for key in keys}))
+        write_atomically(store, json.dumps({key: known[key] for key in keys}))
     return {key: known[key] for key in keys}
 
 
-def _tight(text: str) -> str:
-    """Keeps a formula and the punctuation after it on one line."""
+def _attach_punctuation(text: str) -> str:
+    """Keep each inline formula on the same line as the punctuation that follows it."""
     first, *rest = text.split(_INLINE)
     parts = [first]
     for part in rest:
@@ -50,13 +52,18 @@ def _tight(text: str) -> str:
     return "".join(parts)
 
 
-def _open_headings(text: str) -> str:
-    """MkDocs reads a heading for its anchor and the menus, and must find each formula once."""
-    return re.sub(r"(?m)^ *#+ .*", lambda line: _SECOND_COPY.sub(r"\1", unwrapped(line[0])), text)
+def _unwrap_headings(text: str) -> str:
+    """Take the formulas in headings out of their comments, and drop their MathML copies.
+
+    MkDocs reads a heading's text for its anchor and the menus, and must find each formula once.
+    """
+    return re.sub(
+        r"(?m)^ *#+ .*", lambda line: _MATHML_COPY.sub(r"\1", out_of_comments(line[0])), text
+    )
 
 
 def typeset(root: Path, pages: Mapping[str, list[Part]]) -> dict[str, str]:
-    """Each page as one text, with its stand-ins replaced."""
+    """Each page as one string, with its formula placeholders replaced by KaTeX's HTML."""
     found = _rendered(
         root,
         (latex_of(m) for parts in pages.values() for text, _ in parts for m in MATH.finditer(text)),
@@ -67,16 +74,20 @@ def typeset(root: Path, pages: Mapping[str, list[Part]]) -> dict[str, str]:
             latex, display = latex_of(match)
             result = found[f"{display:d}{latex}"]
             if "error" in result:
+                quoted = latex[:_MAX_QUOTED_LENGTH]
                 raise PageError(
-                    page, line, f"This LaTeX does not parse. {result['error']}\n    {latex[:200]}"
+                    page, line, f"This LaTeX does not parse. {result['error']}\n    {quoted}"
                 )
             # A formula that is too wide scrolls, so a keyboard must be able to reach it.
-            look = ' class="pd-display" tabindex="0"' * display
-            return f"<pd-math{look} data-search-exclude>{wrapped(sealed(result['html']))}</pd-math>"
+            attributes = ' class="pd-display" tabindex="0"' * display
+            html = in_comment(markdown_safe(result["html"]))
+            return f"<pd-math{attributes} data-search-exclude>{html}</pd-math>"
 
         return MATH.sub(replace, text)
 
     return {
-        page: _open_headings(_tight("".join(finished(page, *part) for part in parts)))
+        page: _unwrap_headings(
+            _attach_punctuation("".join(finished(page, *part) for part in parts))
+        )
         for page, parts in pages.items()
     }
