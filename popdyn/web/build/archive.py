@@ -14,8 +14,8 @@ from pathlib import Path
 # What the package imports for a widget. These, and all that they import, make the small archive
 # that every reader loads; the rest of the standard library is fetched only for the lab.
 _NEEDED = (
-    "abc array ast base64 bisect cmath codecs contextlib contextvars copy csv dataclasses "
-    "datetime decimal "
+    "_ast_unparse abc array ast base64 bisect cmath codecs contextlib contextvars copy csv "
+    "dataclasses datetime decimal "
     "difflib fractions functools graphlib html importlib.resources.readers json numbers pathlib "
     "random re statistics struct textwrap tomllib traceback typing unicodedata warnings "
     "weakref zlib"

@@ -20,10 +20,20 @@ from popdyn.numerics.codegen.javascript.language import (
 from popdyn.numerics.codegen.javascript.statements import Body
 
 
+def _spelling(node: ast.expr) -> str | None:
+    """The text of a name or of `name[name]`. `ast.unparse` would be one more import in browsers."""
+    match node:
+        case ast.Name(id=name):
+            return name
+        case ast.Subscript(value=ast.Name(id=outer), slice=ast.Name(id=inner)):
+            return f"{outer}[{inner}]"
+    return None
+
+
 def _annotated(node: ast.expr | None, default: str) -> str:
     if node is None:
         return default
-    if (kind := ast.unparse(node)) not in (BOOL, INT, FLOAT, LIST, NUMBERS):
+    if (kind := _spelling(node)) is None or kind not in (BOOL, INT, FLOAT, LIST, NUMBERS):
         raise Untranslatable(node)
     return kind
 
@@ -41,7 +51,7 @@ def _always_returns(nodes: Sequence[ast.stmt]) -> bool:
 def _function(node: ast.FunctionDef, outer: Globals) -> str:
     given = node.args
     unusual = given.posonlyargs or given.vararg or given.kwonlyargs or given.kwarg or given.defaults
-    if unusual or any(ast.unparse(x) != "portable" for x in node.decorator_list):
+    if unusual or any(_spelling(x) != "portable" for x in node.decorator_list):
         raise Untranslatable(node, "It may have only plain parameters.")
     if not _always_returns(node.body):
         raise Untranslatable(node, "It must end by returning a value.")
