@@ -12,6 +12,14 @@ from popdyn.model.model import Model
 from popdyn.model.reading.tokens import MAX_BYTES
 from popdyn.model.variants import changed
 
+# UTF-16 uses two bytes for a letter and two for its byte order mark. The parser applies the exact
+# limit to the decoded text.
+_MAX_FILE_BYTES = 2 * MAX_BYTES + 2
+# A word of this length or more is not looked up, since it may be too long for a file name.
+_ID_LENGTH_LIMIT = 100
+# An error message quotes at most this many characters of an unknown source.
+_MAX_QUOTED_LENGTH = 200
+
 
 def models() -> list[str]:
     """The ids of the catalog's models, in alphabetical order."""
@@ -47,12 +55,10 @@ def load(source: str | os.PathLike[str]) -> Model:
             details = {key: data[key] for key in ("title", "symbols", "presets") if key in data}
             model = Model(data["equations"], **details)
         elif os.path.lexists(origin):
-            # UTF-16 spends two bytes on a letter; the parser holds the text itself to the limit.
-            text = read_text(Path(origin), 2 * MAX_BYTES + 2, "64 kB")
+            text = read_text(Path(origin), _MAX_FILE_BYTES, "64 kB")
             if origin.lower().endswith(".ode"):
-                from popdyn.model.formats.xpp import (
-                    from_xpp,  # few need it, and a browser loads less
-                )
+                # This is rarely needed, and importing it here lets a browser load less.
+                from popdyn.model.formats.xpp import from_xpp
 
                 model = from_xpp(text)
             else:
@@ -63,7 +69,8 @@ def load(source: str | os.PathLike[str]) -> Model:
             advice = f"Did you mean '{guess}'?" if guess else "`popdyn models` lists the catalog."
             if "=" in origin:
                 advice = "Put the equations in a file, or in Python call Model(text)."
-            raise PopdynError(f"'{origin[:200]}' is neither a catalog model nor a file. {advice}")
+            shown = origin[:_MAX_QUOTED_LENGTH]
+            raise PopdynError(f"'{shown}' is neither a catalog model nor a file. {advice}")
     except ModelError as error:
         error.origin = origin
         raise
@@ -71,5 +78,6 @@ def load(source: str | os.PathLike[str]) -> Model:
 
 
 def _is_id(word: str) -> bool:
-    # Asking for the one file, not for a listing, keeps a page's cache free of the other models.
-    return len(word) < 100 and word.islower() and bool(_file(word).is_file())
+    # Checking one file instead of listing the folder keeps a page's build cache from depending on
+    # the other models.
+    return len(word) < _ID_LENGTH_LIMIT and word.islower() and bool(_file(word).is_file())

@@ -7,11 +7,16 @@ from popdyn.model.errors import PopdynError
 from popdyn.model.expressions.printing import exact_number
 from popdyn.model.model import Model
 
-Each = float | Sequence[float]
+PerPrey = float | Sequence[float]
 
 
 def many_prey(
-    r: Sequence[float], *, h: Each = 1.0, K: Each | None = 1.0, u: Each = 1.0, s: float = 1.0
+    r: Sequence[float],
+    *,
+    h: PerPrey = 1.0,
+    K: PerPrey | None = 1.0,
+    u: PerPrey = 1.0,
+    s: float = 1.0,
 ) -> Model:
     """Prey R1, R2, ... and a predator S, with parameters r1, h1, K1, u1, ... and s.
 
@@ -43,10 +48,10 @@ def many_prey(
         ]
     prey = range(1, count + 1)
     for i in prey:
-        room, size = ("", "0.5") if K is None else (f"*(1 - R{i}/K{i})", f"K{i}")
+        crowding, start_size = ("", "0.5") if K is None else (f"*(1 - R{i}/K{i})", f"K{i}")
         rows += [
-            f"R{i}' = R{i}*(r{i}{room} - h{i}*S)",
-            f"R{i}(0) = {size}*min(1, max(0, n - {i - 1}))",
+            f"R{i}' = R{i}*(r{i}{crowding} - h{i}*S)",
+            f"R{i}(0) = {start_size}*min(1, max(0, n - {i - 1}))",
         ]
     rows.append(f"S' = S*(-s + {' + '.join(f'u{i}*h{i}*R{i}' for i in prey)})")
     symbols = {
