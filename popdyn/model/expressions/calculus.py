@@ -25,7 +25,7 @@ from popdyn.model.expressions.tree import (
 )
 
 # The derivative of f(a) with respect to a, given a and f(a).
-_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+_DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "exp": lambda a, f: f,
     "ln": lambda a, f: div(ONE, a),
     "sqrt": lambda a, f: div(ONE, mul(TWO, f)),
@@ -40,8 +40,11 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "floor": lambda a, f: ZERO,
 }
 
+# Results are cached for this many expressions, since analyses ask for the same ones repeatedly.
+_CACHE_SIZE = 64
 
-def _less_one(exponent: Expr) -> Expr:
+
+def _minus_one(exponent: Expr) -> Expr:
     return build("add", [exponent, num(-1)])
 
 
@@ -62,57 +65,60 @@ def derivatives(roots: Sequence[Expr], name: str) -> list[Expr]:
             case "div":
                 return div(sub(d[0], mul(expr, d[1])), a[1])
             case "pow":
-                by_base = mul(a[1], power(a[0], _less_one(a[1])), d[0])
-                return add(by_base, mul(_log_times(expr), d[1]))
+                by_base = mul(a[1], power(a[0], _minus_one(a[1])), d[0])
+                return add(by_base, mul(_power_times_log(expr), d[1]))
             case "min":
                 return pick(a[0], a[1], d[0], d[1])
             case "max":
                 return pick(a[0], a[1], d[1], d[0])
             case "pick":
                 return pick(a[0], a[1], d[2], d[3])
-        return mul(_SLOPES[expr.op](a[0], expr), d[0])
+        return mul(_DERIVATIVES[expr.op](a[0], expr), d[0])
 
     return fold_all(roots, visit)
 
 
-def _log_times(raised: Expr) -> Expr:
-    """a^b ln a, written so that it is 0 at a = 0."""
+def _power_times_log(raised: Expr) -> Expr:
+    """Given a^b, return a^b ln a in a form that evaluates to 0 at a = 0."""
     return mul(raised, node("ln", pick(ZERO, raised.args[0], raised.args[0], ONE)))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_CACHE_SIZE)
 def derivative(root: Expr, name: str) -> Expr:
     return derivatives([root], name)[0]
 
 
 def jacobian(rates: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
-    """Row i holds the derivatives of rate i."""
+    """The Jacobian matrix, in which row i holds the derivatives of rate i."""
     return [list(row) for row in zip(*(derivatives(rates, name) for name in names), strict=True)]
 
 
 def switches(root: Expr) -> list[Expr]:
-    """For each jump in an expression, a quantity that is zero there."""
+    """The switching functions: for each jump in an expression, a quantity that is zero there."""
     choices = [sub(*e.args[:2]) for e in walk(root) if e.op == "pick"]
     return choices + [sub(e.args[0], e) for e in walk(root) if e.op == "floor"]
 
 
 def guarded(root: Expr) -> Expr:
-    """Both sides of an `if` are computed, so the side not taken is given harmless arguments."""
+    """Rewrite each `if` so that the branch not taken cannot raise an arithmetic error.
 
-    def shielded(side: Expr, choose: Callable[[Expr], Expr]) -> Expr:
+    Both branches are always evaluated, so the unused one gets 1 for each risky argument.
+    """
+
+    def guard_branch(branch: Expr, choose: Callable[[Expr], Expr]) -> Expr:
         def visit(expr: Expr, args: list[Expr]) -> Expr:
             risky = {"div": 1, "ln": 0, "sqrt": 0, "pow": 0, "exp": 0}.get(expr.op)
             if risky is not None and args[risky].names:
                 args[risky] = choose(args[risky])
             return node(expr.op, *args) if args else expr
 
-        return fold(side, visit)
+        return fold(branch, visit)
 
     def visit(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op == "pick":
             a, b, below, above = args
-            args[2] = shielded(below, lambda x: pick(a, b, x, ONE))
-            args[3] = shielded(above, lambda x: pick(a, b, ONE, x))
+            args[2] = guard_branch(below, lambda x: pick(a, b, x, ONE))
+            args[3] = guard_branch(above, lambda x: pick(a, b, ONE, x))
         return node(expr.op, *args) if args else expr
 
     return fold(root, visit)
@@ -123,7 +129,7 @@ def divide_out(
 ) -> Expr | None:
     """`root` divided by the variable `name`, if that is a factor of every term; else None.
 
-    `at_least_one` judges exponents that are not plain numbers.
+    `at_least_one` says whether an exponent that is not a plain number may be taken to be 1 or more.
     """
 
     def visit(expr: Expr, q: list[Expr | None]) -> Expr | None:
@@ -143,8 +149,8 @@ def divide_out(
         if expr.op == "div" and q[0] is not None:
             return div(q[0], a[1])
         if expr.op == "pow" and q[0] is not None:
-            whole = a[1].number >= 1 if a[1].op == "num" else at_least_one(a[1])
-            return mul(q[0], power(a[0], _less_one(a[1]))) if whole else None
+            divisible = a[1].number >= 1 if a[1].op == "num" else at_least_one(a[1])
+            return mul(q[0], power(a[0], _minus_one(a[1]))) if divisible else None
         return None
 
     return fold(root, visit)
@@ -177,8 +183,9 @@ def zero_factors(root: Expr) -> list[Expr]:
     return found
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_CACHE_SIZE)
 def _split_sum(expr: Expr) -> list[Expr] | None:
+    """Factor a sum into the rest and a name that divides every term, if there is such a name."""
     if expr.op == "add":
         shared = expr.names.intersection(*(term.names for term in expr.args if term is not ZERO))
         for name in sorted(shared):

@@ -1,9 +1,9 @@
-"""Trees as LaTeX, laid out as they were written."""
+"""Prints expression trees as LaTeX, laid out as they were written."""
 
 import itertools
 
 from popdyn.model.expressions.names import GREEK, SPELLED_OUT, is_letter, stem_and_subscript
-from popdyn.model.expressions.printing import ATOM, PRODUCT, SUM, binding, exact_number, rounded
+from popdyn.model.expressions.printing import ATOM, PRODUCT, SUM, exact_number, precedence, rounded
 from popdyn.model.expressions.tree import Expr, called, fold
 
 
@@ -13,10 +13,10 @@ def _word(word: str) -> str:
         return r"\varepsilon" if word == "epsilon" else f"\\{word}"
     if word.isascii() and word.isalnum():
         return word if len(word) == 1 or word.isdigit() else rf"\mathit{{{word}}}"
-    return rf"\textit{{{_plain(word)}}}"
+    return rf"\textit{{{_escape(word)}}}"
 
 
-def _plain(word: str) -> str:
+def _escape(word: str) -> str:
     # A name holds only letters, digits and underscores, so this is all the escaping there is.
     return word.replace("_", r"\_")
 
@@ -50,8 +50,10 @@ def _multiply(factors: list[str]) -> str:
         if factor[0].isdigit() or (factor.startswith(r"\frac") and before[-1].isdigit()):
             text += r" \cdot "
         else:
-            wordy = any(part.startswith((r"\mathit", r"\textit")) for part in (before, factor))
-            text += r"\," if wordy or before.startswith((r"\ln", r"\sqrt")) else " "
+            multiletter = any(
+                part.startswith((r"\mathit", r"\textit")) for part in (before, factor)
+            )
+            text += r"\," if multiletter or before.startswith((r"\ln", r"\sqrt")) else " "
         text += factor
     return text
 
@@ -62,8 +64,8 @@ def _is_rate(expr: Expr) -> bool:
 
 def to_latex(root: Expr) -> str:
     def visit(expr: Expr, parts: list[str]) -> str:
-        def held(i: int, least: int) -> str:
-            return parts[i] if binding(expr.args[i]) >= least else bracket(parts[i])
+        def operand(i: int, min_precedence: int) -> str:
+            return parts[i] if precedence(expr.args[i]) >= min_precedence else bracket(parts[i])
 
         def argument() -> str:
             simple = expr.args[0].op in ("name", "num", "abs")
@@ -75,13 +77,15 @@ def to_latex(root: Expr) -> str:
             case "name" | "pi":
                 return name_latex(expr.name or "pi")
             case "add":
-                terms = [held(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)]
+                terms = [
+                    operand(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)
+                ]
                 rest = (f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in terms[1:])
                 return terms[0] + "".join(rest)
             case "neg":
-                return f"-{held(0, PRODUCT)}"
+                return f"-{operand(0, PRODUCT)}"
             case "mul":
-                return _multiply([held(i, PRODUCT) for i in range(len(parts))])
+                return _multiply([operand(i, PRODUCT) for i in range(len(parts))])
             case "div" if _is_rate(expr.args[0]) and _is_rate(expr.args[1]):
                 top, bottom = (name_latex(a.args[0].name) for a in expr.args)
                 return rf"\frac{{d{top}}}{{d{bottom}}}"
@@ -112,7 +116,7 @@ def to_latex(root: Expr) -> str:
             case "floor":
                 return rf"\left\lfloor {parts[0]}\right\rfloor"
             case _ if name := called(expr):
-                head = name_latex(name) if is_letter(name) else rf"\operatorname{{{_plain(name)}}}"
+                head = name_latex(name) if is_letter(name) else rf"\operatorname{{{_escape(name)}}}"
                 return head + bracket(", ".join(parts))
             case "exp" if "e" not in root.names and r"\frac" not in parts[0]:
                 return f"e^{{{parts[0]}}}"

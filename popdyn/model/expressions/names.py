@@ -14,12 +14,15 @@ _SUBSCRIPTS = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇�
 _UNDERSCORED, _NUMBERED = re.compile(r"([^_]+)_([^_]+)"), re.compile(r"([^_0-9]+)([0-9]+)")
 
 # A longer word is a name in its own right, not a product.
-_LONGEST_PRODUCT = 40
+_MAX_PRODUCT_LENGTH = 40
 
 
 def splittings(word: str, known: Collection[str], last: Collection[str] = ()) -> list[list[str]]:
-    """Up to two ways to write `word` as `known` names; the final one may also be among `last`."""
-    if len(word) > _LONGEST_PRODUCT:
+    """Find up to two ways to split `word` into `known` names, which is enough to show ambiguity.
+
+    The final name may also be one of `last`.
+    """
+    if len(word) > _MAX_PRODUCT_LENGTH:
         return []
     ways: dict[int, list[list[str]]] = {len(word): [[]]}
     for i in reversed(range(len(word))):
@@ -33,7 +36,7 @@ def splittings(word: str, known: Collection[str], last: Collection[str] = ()) ->
 
 
 def stem_and_subscript(name: str) -> tuple[str, str]:
-    """("beta", "x") for beta_x, ("P", "0") for P0."""
+    """Split a name, so that beta_x gives ("beta", "x") and P0 gives ("P", "0")."""
     match = _UNDERSCORED.fullmatch(name) or _NUMBERED.fullmatch(name)
     return (match[1], match[2]) if match else (name, "")
 

@@ -1,13 +1,16 @@
-"""Trees and numbers as plain text."""
+"""Prints expression trees and numbers as plain text."""
 
 import math
 
 from popdyn.model.expressions.tree import Expr, called, fold
 
-_RAISE = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_TO_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-# How tightly each kind of expression holds together.
+# Precedence levels, from the loosest binding to the tightest.
 SUM, PRODUCT, POWER, ATOM = range(4)
+
+# Numbers whose power of ten lies in this range are short enough without scientific notation.
+_MIN_PLAIN_POWER, _MAX_PLAIN_POWER = -4, 5
 
 
 def exact_number(value: float) -> str:
@@ -15,7 +18,7 @@ def exact_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def binding(expr: Expr) -> int:
+def precedence(expr: Expr) -> int:
     if expr.op in ("add", "neg") or expr.number < 0:
         return SUM
     return {"mul": PRODUCT, "div": PRODUCT, "pow": POWER}.get(expr.op, ATOM)
@@ -25,8 +28,8 @@ def to_text(root: Expr) -> str:
     """Model text that reads back as an expression of the same value."""
 
     def visit(expr: Expr, parts: list[str]) -> str:
-        def held(i: int, least: int) -> str:
-            return parts[i] if binding(expr.args[i]) >= least else f"({parts[i]})"
+        def operand(i: int, min_precedence: int) -> str:
+            return parts[i] if precedence(expr.args[i]) >= min_precedence else f"({parts[i]})"
 
         match expr.op:
             case "num":
@@ -34,21 +37,23 @@ def to_text(root: Expr) -> str:
             case "name" | "pi":
                 return expr.name or "pi"
             case "add":
-                terms = [held(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)]
+                terms = [
+                    operand(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)
+                ]
                 rest = (f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in terms[1:])
                 return terms[0] + "".join(rest)
             case "neg":
-                return f"-{held(0, PRODUCT)}"
+                return f"-{operand(0, PRODUCT)}"
             case "mul":
-                return "*".join(held(i, PRODUCT) for i in range(len(parts)))
+                return "*".join(operand(i, PRODUCT) for i in range(len(parts)))
             case "div":
-                return f"{held(0, PRODUCT)}/{held(1, POWER)}"
+                return f"{operand(0, PRODUCT)}/{operand(1, POWER)}"
             case "pow":
-                return f"{held(0, ATOM)}^{held(1, POWER)}"
+                return f"{operand(0, ATOM)}^{operand(1, POWER)}"
             case "pick":
                 return f"if({parts[0]} < {parts[1]}, {parts[2]}, {parts[3]})"
             case "prime":
-                return f"{held(0, ATOM)}'"
+                return f"{operand(0, ATOM)}'"
         return f"{called(expr) or expr.op}({', '.join(parts)})"
 
     return fold(root, visit)
@@ -60,17 +65,17 @@ def rounded(value: float, digits: int = 3) -> tuple[str, int]:
         return f"{value + 0.0:g}", 0
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     power = int(exponent)
-    plain = -4 <= power < 6
+    plain = _MIN_PLAIN_POWER <= power <= _MAX_PLAIN_POWER
     text = f"{value:.{max(0, digits - 1 - power)}f}" if plain else mantissa
     return text.rstrip("0").rstrip(".") if "." in text else text, 0 if plain else power
 
 
 def readable(value: complex, digits: int = 3) -> str:
-    """A number for a reader: −0.25, 1.6×10⁻⁷, 0.1 + 2i."""
+    """Format a number for display, as in −0.25, 1.6×10⁻⁷ or 0.1 + 2i."""
     if value.imag:
         imaginary = f"{readable(abs(value.imag), digits)}i"
         if not value.real:
             return imaginary if value.imag > 0 else f"−{imaginary}"
         return f"{readable(value.real, digits)} {'+' if value.imag > 0 else '−'} {imaginary}"
     text, power = rounded(value.real, digits)
-    return text.replace("-", "−") + (f"×10{str(power).translate(_RAISE)}" if power else "")
+    return text.replace("-", "−") + (f"×10{str(power).translate(_TO_SUPERSCRIPT)}" if power else "")

@@ -10,35 +10,49 @@ from popdyn.model.expressions.tree import TIME, UNDEFINED, Expr, add, evaluate, 
 # A sign is 1 for "not negative", -1 for "not positive", 0 for zero, and None if it is not known.
 Sign = int | None
 
-_SAME_SIGN = ("sqrt", "tanh", "atan", "sinh")
+_SIGN_PRESERVING = ("sqrt", "tanh", "atan", "sinh")
+
+# A parameter without a value stands for this one. It lies between 0 and 1, so that both p and 1 - p
+# count as positive.
+_TYPICAL_VALUE = 0.3
+# Symmetry is tested at these two arbitrary points, which are unlikely to be special.
+_NEAR_POINT, _FAR_POINT = 0.31, 1.7
+# Results are cached for this many models, since every redraw may ask again.
+_CACHE_SIZE = 64
 
 
-def _of_sum(signs: list[Sign]) -> Sign:
+def _sign_of_sum(signs: list[Sign]) -> Sign:
     found = set(signs) - {0}
     return None if len(found) > 1 else found.pop() if found else 0
 
 
-def _of_constant(expr: Expr, values: Mapping[str, float]) -> Sign:
-    """A parameter without a value is positive, and a fraction where it is taken from 1."""
+def _sign_of_constant(expr: Expr, values: Mapping[str, float]) -> Sign:
+    """The sign of a constant. A parameter without a value is taken to lie between 0 and 1."""
     try:
-        value = evaluate(expr, {name: values.get(name, 0.3) for name in expr.names})
+        value = evaluate(expr, {name: values.get(name, _TYPICAL_VALUE) for name in expr.names})
     except UNDEFINED:
         return None
     return (value > 0) - (value < 0)
 
 
 def _is_remainder(expr: Expr, name: str, variables: frozenset[str]) -> bool:
-    """Whether a sum is a class that is counted by difference, as N - E - I - R is."""
-    taken = [t.args[0].name for t in expr.args if t.op == "neg" and t.args[0].name in variables]
-    return name in taken and sum(not t.names.isdisjoint(variables) for t in expr.args) == len(taken)
+    """Whether a sum is a compartment found by subtracting the others, as N - E - I - R is."""
+    subtracted = [
+        t.args[0].name for t in expr.args if t.op == "neg" and t.args[0].name in variables
+    ]
+    return name in subtracted and sum(not t.names.isdisjoint(variables) for t in expr.args) == len(
+        subtracted
+    )
 
 
-def _on_face(rate: Expr, name: str, variables: frozenset[str], values: Mapping[str, float]) -> Sign:
+def _sign_on_boundary(
+    rate: Expr, name: str, variables: frozenset[str], values: Mapping[str, float]
+) -> Sign:
     """The sign of a rate where its own variable is zero and no other is negative."""
 
     def visit(expr: Expr, signs: list[Sign]) -> Sign:
         if expr.names.isdisjoint(variables) and TIME not in expr.names:
-            return _of_constant(expr, values)
+            return _sign_of_constant(expr, values)
         match expr.op:
             case "name":
                 return int(expr.name != name)
@@ -48,7 +62,7 @@ def _on_face(rate: Expr, name: str, variables: frozenset[str], values: Mapping[s
                 seasonal = expr.names.isdisjoint(variables) and signs[0] == 1
                 if seasonal or (1 in signs and _is_remainder(expr, name, variables)):
                     return 1
-                return _of_sum(signs)
+                return _sign_of_sum(signs)
             case "mul" | "div":
                 if 0 in (signs if expr.op == "mul" else signs[:1]):
                     return 0
@@ -58,43 +72,48 @@ def _on_face(rate: Expr, name: str, variables: frozenset[str], values: Mapping[s
             case "min" if 0 in signs and set(signs) <= {0, 1}:
                 return 0
             case "min" | "max" | "pick":
-                return 1 if expr.op == "max" and {0, 1} & set(signs) else _of_sum(signs[-2:])
+                return 1 if expr.op == "max" and {0, 1} & set(signs) else _sign_of_sum(signs[-2:])
         if expr.op in ("exp", "cosh", "abs"):
             return 1
-        return signs[0] if expr.op in _SAME_SIGN else None
+        return signs[0] if expr.op in _SIGN_PRESERVING else None
 
     return fold(rate, visit)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_CACHE_SIZE)
 def is_population(
     rates: tuple[Expr, ...], names: tuple[str, ...], values: tuple[tuple[str, float], ...]
 ) -> bool:
-    """Whether some variables meet in a product, and none can fall below zero before another has.
+    """Whether some variables interact in a product, and none can be the first to go negative.
 
-    That holds for epidemics and chemostats. For stages, capitals in rates that are not linear will
-    do instead of the product. A linear system or a normal form may also keep its sign, but its
-    negative states are as much part of it as the others.
+    That holds for epidemics and chemostats. For models of life stages, nonlinear rates and
+    capitalized variable names are accepted in place of the product. A linear system or a normal
+    form may also keep its sign, but it is excluded because its negative states matter as much as
+    the others.
     """
     variables = frozenset(names)
-    meet = any(
+    interact = any(
         e.op in ("mul", "div")
         and len(e.names & variables) > 1
         and sum(not arg.names.isdisjoint(variables) for arg in e.args) > 1
         for e in walk(*rates)
     )
-    if not meet and len(names) > 1 and all(name[0].isupper() for name in names):
-        meet = any(e.names & variables for row in jacobian(rates, names) for e in row)
+    if not interact and len(names) > 1 and all(name[0].isupper() for name in names):
+        interact = any(e.names & variables for row in jacobian(rates, names) for e in row)
     pairs = zip(rates, names, strict=True)
-    return meet and all(_on_face(f, name, variables, dict(values)) in (0, 1) for f, name in pairs)
+    return interact and all(
+        _sign_on_boundary(f, name, variables, dict(values)) in (0, 1) for f, name in pairs
+    )
 
 
 def is_harvested(
     rates: tuple[Expr, ...], names: tuple[str, ...], values: tuple[tuple[str, float], ...]
 ) -> bool:
-    """Whether the variables are populations from which fixed numbers are taken, or to which they
-    are added. A lone variable is one if it is a capital or has a term such as r*x*(1 - x/K).
-    Several are if they are capitals and one is a factor of its own rate.
+    """Whether the variables are populations with constant harvesting or immigration.
+
+    A single variable counts as one if its name is capitalized or its rate has a term such as r*x*(1
+    - x/K). Several count if their names are capitalized and one is a factor of its own rate, or if
+    they pass `is_population` without their constant terms.
     """
     terms = [rate.args if rate.op == "add" else [rate] for rate in rates]
     if len(names) == 1:
@@ -107,16 +126,18 @@ def is_harvested(
     growing = any(divide_out(rate, name) for rate, name in zip(rates, names, strict=True))
     if growing and all(name[0].isupper() for name in names):
         return True
-    own = tuple(add(*(t for t in row if not t.names.isdisjoint(names))) for row in terms)
-    return is_population(own, names, values)
+    unharvested = tuple(add(*(t for t in row if not t.names.isdisjoint(names))) for row in terms)
+    return is_population(unharvested, names, values)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_CACHE_SIZE)
 def is_odd_and_curved(rate: Expr, name: str) -> bool:
     """Whether f(-x) = -f(x), and f is not just a multiple of x."""
+    # The other names get arbitrary values that differ from each other.
     values = {other: 0.7 + 0.13 * i for i, other in enumerate(sorted(rate.names))}
+    points = (_NEAR_POINT, -_NEAR_POINT, _FAR_POINT, -_FAR_POINT)
     try:
-        a, b, c, d = (evaluate(rate, values | {name: x}) for x in (0.31, -0.31, 1.7, -1.7))
+        a, b, c, d = (evaluate(rate, values | {name: x}) for x in points)
     except UNDEFINED:
         return False
-    return isclose(a, -b) and isclose(c, -d) and not isclose(a / 0.31, c / 1.7)
+    return isclose(a, -b) and isclose(c, -d) and not isclose(a / _NEAR_POINT, c / _FAR_POINT)

@@ -1,7 +1,8 @@
 """Expression trees.
 
-Equal expressions are one object, so a named expression that is used twice is stored, derived and
-computed once. Nothing here recurses: depth costs no stack.
+Nodes are interned (hash consing): equal expressions are one object, so a named expression that is
+used twice is stored, differentiated and evaluated once. Trees are traversed without recursion, so a
+deep one cannot overflow the stack.
 """
 
 import math
@@ -43,7 +44,8 @@ _OPERATIONS: dict[str, Callable[..., float]] = FUNCTIONS | {
     "div": lambda a, b: a / b,
     "pow": math.pow,
     "pi": lambda: math.pi,
-    # The derivative of a kink: its third argument where a < b, else its fourth.
+    # A conditional, also used for the derivative at a kink. Its value is the third argument where a
+    # < b, and otherwise the fourth.
     "pick": lambda a, b, below, above: below if a < b else above,
 }
 
@@ -51,7 +53,10 @@ _OPERATIONS: dict[str, Callable[..., float]] = FUNCTIONS | {
 UNDEFINED = (ArithmeticError, ValueError)
 
 # Longer sums and products are nested, which keeps derivatives and generated lines short.
-_WIDEST = 16
+_MAX_OPERANDS = 16
+
+# Traversals are cached for this many trees, since most operations on a tree begin with one.
+_CACHED_WALKS = 512
 
 
 class Expr:
@@ -72,16 +77,17 @@ class Expr:
         return _intern, (self.op, self.args, self.number, self.name)
 
 
-# An entry goes when its expression does. WeakValueDictionary would do that at twice the cost.
-_known: dict[tuple[object, ...], ref[Expr]] = {}
+# An entry is removed when its expression is garbage collected. WeakValueDictionary would do the
+# same at twice the cost.
+_interned: dict[tuple[object, ...], ref[Expr]] = {}
 
 
 def _intern(op: str, args: tuple[Expr, ...], number: float = 0.0, name: str = "") -> Expr:
     key = (op, args, number, name)
-    found = known() if (known := _known.get(key)) else None
+    found = known() if (known := _interned.get(key)) else None
     if found is None:
         found = Expr(op, args, number, name)
-        _known[key] = ref(found, partial(_known.pop, key))
+        _interned[key] = ref(found, partial(_interned.pop, key))
     return found
 
 
@@ -91,7 +97,7 @@ def node(op: str, *args: Expr) -> Expr:
 
 
 def call(name: str, *args: Expr) -> Expr:
-    """A use of a function that has a definition. It is for display, until it is written out."""
+    """A call of a defined function. It can be printed, but must be inlined to be evaluated."""
     return _intern(f"{name}()", args)
 
 
@@ -113,8 +119,8 @@ _PI = {node("pi"): num(math.pi)}
 
 
 def _group(op: str, args: Sequence[Expr]) -> Expr:
-    while len(args) > _WIDEST:
-        args = [_group(op, args[i : i + _WIDEST]) for i in range(0, len(args), _WIDEST)]
+    while len(args) > _MAX_OPERANDS:
+        args = [_group(op, args[i : i + _MAX_OPERANDS]) for i in range(0, len(args), _MAX_OPERANDS)]
     return args[0] if len(args) == 1 else _intern(op, tuple(args))
 
 
@@ -150,6 +156,7 @@ def power(a: Expr, b: Expr) -> Expr:
 
 
 def pick(a: Expr, b: Expr, below: Expr, above: Expr) -> Expr:
+    """The conditional that is `below` where a < b, and `above` elsewhere."""
     return below if below is above else node("pick", a, b, below, above)
 
 
@@ -177,9 +184,9 @@ def build(op: str, args: Sequence[Expr]) -> Expr:
     return _BUILDERS[op](*args) if op in _BUILDERS else node(op, *args)
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=_CACHED_WALKS)
 def walk(*roots: Expr) -> tuple[Expr, ...]:
-    """Each distinct subexpression once, after its arguments, from left to right."""
+    """Each distinct subexpression once, in post-order: after its arguments, from left to right."""
     found: dict[Expr, None] = {}
     stack = list(roots[::-1])
     while stack:
@@ -206,7 +213,7 @@ def fold(root: Expr, visit: Callable[[Expr, list[T]], T]) -> T:
 
 
 def replace(root: Expr, changes: Mapping[Expr, Expr]) -> Expr:
-    """Swap subexpressions, and simplify as `build` does."""
+    """Replace subexpressions, and simplify the result as `build` does."""
     done = dict(changes)
     for expr in walk(root):
         if expr not in done:
@@ -215,12 +222,12 @@ def replace(root: Expr, changes: Mapping[Expr, Expr]) -> Expr:
 
 
 def swapped(root: Expr, changes: Mapping[Expr, Expr]) -> Expr:
-    """Swap names or numbers for expressions, and simplify nothing."""
+    """Replace names or numbers by expressions, without simplifying."""
     return fold(root, lambda e, args: node(e.op, *args) if args else changes.get(e, e))
 
 
 def substitute(root: Expr, values: Mapping[str, float]) -> Expr:
-    """Put numbers in for names."""
+    """Replace names by their values and pi by its number, and simplify as `build` does."""
     changes = {symbol(name): num(values[name]) for name in root.names if name in values}
     return replace(root, changes | _PI)
 
