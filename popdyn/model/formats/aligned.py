@@ -1,5 +1,6 @@
-"""Tables whose columns are set apart by spaces, where a heading may have spaces of its own and a
-cell may be blank.
+"""Tables whose columns are separated by spaces.
+
+A heading may contain spaces of its own, and a cell may be blank.
 """
 
 import re
@@ -19,8 +20,8 @@ def _cells(pattern: re.Pattern[str], line: str) -> list[str]:
     return [cell.strip('"') for cell in pattern.findall(line)]
 
 
-def _columns(lines: Sequence[str]) -> list[Span]:
-    """The stretches of a line that any of these lines writes in."""
+def _occupied_spans(lines: Sequence[str]) -> list[Span]:
+    """The spans of character positions in which any of the lines has text, with overlaps merged."""
     found: list[Span] = []
     for a, b in sorted({match.span() for line in lines for match in _WORD.finditer(line)}):
         if found and a < found[-1][1]:
@@ -30,19 +31,19 @@ def _columns(lines: Sequence[str]) -> list[Span]:
     return found
 
 
-def _places(heading: str, data: Sequence[str]) -> list[Span] | None:
-    """Where each column lies, if every line keeps to the same ones."""
+def _column_spans(heading: str, data: Sequence[str]) -> list[Span] | None:
+    """The span of each column, or None if the lines are not aligned in the same columns."""
     for pattern in (_HEADING, _PHRASE):
-        covered = pattern.sub(lambda match: "x" * len(match[0]), heading)
-        places = _columns([covered, *data])
-        cut = [[line[a:b].strip() for a, b in places] for line in (covered, *data)]
+        masked = pattern.sub(lambda match: "x" * len(match[0]), heading)
+        spans = _occupied_spans([masked, *data])
+        cut = [[line[a:b].strip() for a, b in spans] for line in (masked, *data)]
         single = not any(" " in cell for cell in cut[0]) and all(
             len(_WORD.findall(cell)) < 2 or cell[0].isalpha() for row in cut[1:] for cell in row
         )
         # Only the first column, of row names, may lack a heading.
-        used = all(any(row[i] for row in cut[1:]) for i in range(len(places)))
+        used = all(any(row[i] for row in cut[1:]) for i in range(len(spans)))
         if single and all(cut[0][1:]) and (used or pattern is _PHRASE):
-            return places
+            return spans
     return None
 
 
@@ -61,10 +62,10 @@ def cut_at_spaces(
         cells = (rows[i - 1][1] for i in data)
         if all(len(row) >= len(names) and not is_data(["0", *row[len(names) :]]) for row in cells):
             return names, rows
-    if places := _places(heading, [lines[i][1] for i in data]):
+    if spans := _column_spans(heading, [lines[i][1] for i in data]):
         for i in data:
-            rows[i - 1] = lines[i][0], [lines[i][1][a:b].strip().strip('"') for a, b in places]
-        return [heading[a:b].strip().strip('"') for a, b in places], rows
+            rows[i - 1] = lines[i][0], [lines[i][1][a:b].strip().strip('"') for a, b in spans]
+        return [heading[a:b].strip().strip('"') for a, b in spans], rows
     width = len(_cells(_HEADING, heading))
     number, row = next(rows[i - 1] for i in data if len(rows[i - 1][1]) != width)
     raise PopdynError(

@@ -1,11 +1,11 @@
-"""Text files, read as people save them."""
+"""Reads text files in the encodings that people save them in."""
 
 import codecs
 from pathlib import Path
 
 from popdyn.model.errors import PopdynError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -14,7 +14,7 @@ _MARKS = (
 
 
 def _encodings(data: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return [encoding]
     if b"\0" in data:

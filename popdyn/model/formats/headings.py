@@ -8,31 +8,37 @@ from popdyn.model.errors import PopdynError, unknown
 from popdyn.model.expressions.tree import TIME
 from popdyn.model.model import Model
 
-# Each group is tried only if the one before finds nothing: "tag" may also number an animal.
+# Headings that mean time. A group is tried only if the one before finds nothing, since "tag"
+# (German for day) may also be an animal's number.
 _TIME_WORDS = (
     "time year yr month week day hour minute second generation",
     "zeit jahr tag temps annee jour tiempo ano dia anno",
     "date datum fecha datetime timestamp",
 )
 
+# Only this many digits of a column's number are converted, since `int` refuses very long text.
+_MAX_INDEX_DIGITS = 9
+# An error lists at most this many headings, each cut to this many characters.
+_MAX_HEADINGS_LISTED, _MAX_QUOTED_LENGTH = 20, 30
 
-def bare(heading: str) -> str:
-    """Without case, accents, a plural s, or a unit in brackets."""
+
+def _normalized(heading: str) -> str:
+    """Remove a heading's case, accents, plural s, and any unit in brackets."""
     text = unicodedata.normalize("NFKD", re.sub(r"\s*[(\[].*", "", heading)).casefold()
     text = "".join(c for c in text if not unicodedata.combining(c)).strip()
     return text.removesuffix("s") if len(text) > 3 and text != "temps" else text
 
 
-def _hits(headings: Sequence[str], word: str) -> Iterator[list[int]]:
-    """The columns that have just this heading, and then those that have one like it."""
+def _matching_columns(headings: Sequence[str], word: str) -> Iterator[list[int]]:
+    """Yield the columns with exactly this heading, and then those that match once normalized."""
     yield [i for i, heading in enumerate(headings) if heading == word]
-    yield [i for i, heading in enumerate(headings) if bare(heading) == bare(word)]
+    yield [i for i, heading in enumerate(headings) if _normalized(heading) == _normalized(word)]
 
 
 def chosen_column(headings: Sequence[str], word: str) -> list[int]:
-    """Those that the user may mean by a heading, or by a column's number."""
-    hits = next(filter(None, _hits(headings, word)), [])
-    if not hits and word.isdecimal() and 1 <= int(word[:9]) <= len(headings):
+    """The columns that the user may mean by `word`, which is a heading or a column's number."""
+    hits = next(filter(None, _matching_columns(headings, word)), [])
+    if not hits and word.isdecimal() and 1 <= int(word[:_MAX_INDEX_DIGITS]) <= len(headings):
         return [int(word) - 1]
     if not hits:
         raise unknown("column", word, filter(None, headings))
@@ -40,23 +46,23 @@ def chosen_column(headings: Sequence[str], word: str) -> list[int]:
 
 
 def _guesses(headings: Sequence[str], model: Model, name: str) -> Iterator[list[int]]:
-    """The columns that may be meant for a name, in rounds from the surest down."""
-    yield from _hits(headings, name)
-    meaning = [bare(model.system.about(name).name)] if model.system.about(name).name else []
+    """Yield lists of candidate columns for a name, from the most certain to the least."""
+    yield from _matching_columns(headings, name)
+    meaning = [_normalized(model.system.about(name).name)] if model.system.about(name).name else []
     for words in _TIME_WORDS:
-        meaning += map(bare, words.split() if name == TIME else ())
-        yield [i for i, heading in enumerate(headings) if bare(heading) in meaning]
+        meaning += map(_normalized, words.split() if name == TIME else ())
+        yield [i for i, heading in enumerate(headings) if _normalized(heading) in meaning]
 
 
 def match(
     headings: Sequence[str],
     model: Model,
     chosen: Mapping[str, str],
-    alike: Callable[[int, int], bool],
+    identical: Callable[[int, int], bool],
 ) -> dict[str, int]:
     """The column of the time and of each variable that has one.
 
-    `alike` says whether two columns hold the same, so that either will do for the time.
+    `identical` says whether two columns hold the same cells, so that either will do for the time.
     """
     names = (TIME, *model.variables)
     for name in chosen.keys() - set(names):
@@ -67,29 +73,33 @@ def match(
         raise unknown("variable", name, names)
     found: dict[str, int] = {}
 
-    def settle(name: str, hits: list[int], rivals: list[str]) -> None:
-        if rivals[1:] or not all(name == TIME and alike(hits[0], i) for i in hits[1:]):
+    def assign(name: str, hits: list[int], competing_names: list[str]) -> None:
+        if competing_names[1:] or not all(name == TIME and identical(hits[0], i) for i in hits[1:]):
             listed = " or ".join(f"'{headings[i]}' (column {i + 1})" for i in hits)
             raise PopdynError(
-                f"It is unclear whether {' or '.join(rivals)} is {listed}. Rename a column, or "
-                f"choose one by its number, as in --column {name}={hits[0] + 1}."
+                f"It is unclear whether {' or '.join(competing_names)} is {listed}. Rename a "
+                f"column, or choose one by its number, as in --column {name}={hits[0] + 1}."
             )
         found[name] = hits[0]
 
     for name, word in chosen.items():
-        settle(name, chosen_column(headings, word), [name])
+        assign(name, chosen_column(headings, word), [name])
     others = [name for name in names if name not in chosen]
     for attempt in zip(*(_guesses(headings, model, name) for name in others), strict=True):
         wanted = dict(zip(others, attempt, strict=True))
         for name in others:
             hits = [i for i in wanted[name] if i not in found.values()]
             if hits and name not in found:
-                settle(
+                assign(
                     name,
                     hits,
                     [n for n in others if n not in found and wanted[n] == hits] or [name],
                 )
-    listed = ", ".join(f"'{heading[:30]}'" for heading in headings[:20] if heading)
+    listed = ", ".join(
+        f"'{heading[:_MAX_QUOTED_LENGTH]}'"
+        for heading in headings[:_MAX_HEADINGS_LISTED]
+        if heading
+    )
     if TIME not in found:
         raise PopdynError(
             f"None of the columns {listed} is the time. Head it 't', or choose it as in "

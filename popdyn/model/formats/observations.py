@@ -11,11 +11,11 @@ from popdyn.model.checks import finite
 from popdyn.model.doubts import collecting, in_words, warn
 from popdyn.model.errors import PopdynError
 from popdyn.model.expressions.tree import TIME
-from popdyn.model.formats.dates import days, is_date, spelled_out
+from popdyn.model.formats.dates import days, expand_compact_dates, is_date
 from popdyn.model.formats.files import decode, read_bytes
 from popdyn.model.formats.headings import match
 from popdyn.model.formats.tables import (
-    MARKS,
+    FOOTNOTE_MARKS,
     MAX_BYTES,
     Table,
     is_missing,
@@ -24,12 +24,15 @@ from popdyn.model.formats.tables import (
     numbers,
     read_table,
 )
-from popdyn.model.formats.treatments import doubt_pooling, rows_where
+from popdyn.model.formats.treatments import rows_where, warn_if_pooled
 from popdyn.model.model import Model
 
 Rows = list[tuple[int, list[str]]]
 
 _SUMMARY = re.compile(r"total|sum|mean|average|median|min|max|s\.?[de]\b|std|count", re.IGNORECASE)
+
+# A warning quotes at most this many characters of a cell.
+_MAX_QUOTED_LENGTH = 20
 
 
 class Observations(NamedTuple):
@@ -60,24 +63,24 @@ def _sorted(columns: dict[str, list[float | None]], lines: Sequence[str]) -> Obs
     )
 
 
-def _data_rows(table: Table, rows: Rows, where: Mapping[str, int]) -> Rows:
-    """Units under the headings, repeated headings, and totals or notes at the foot are not data."""
-    time, width = where[TIME], len(table.headings)
+def _data_rows(table: Table, rows: Rows, column_of: Mapping[str, int]) -> Rows:
+    """Keep the rows of data, dropping units, repeated headings, and totals or notes at the foot."""
+    time, width = column_of[TIME], len(table.headings)
     timed = [i for i, (_, row) in enumerate(rows) if is_time(row[time])]
-    kept, passed = [], []
+    kept, skipped = [], []
     for i, (line, row) in enumerate(rows):
-        valued = any(is_numeric(row[k]) for k in where.values())
+        has_values = any(is_numeric(row[k]) for k in column_of.values())
         summary = any(_SUMMARY.search(cell) for cell in row[: time + 1])
         if (
             not timed
             or timed[0] <= i <= timed[-1]
-            or (is_missing(row[time]) and valued and not summary)
+            or (is_missing(row[time]) and has_values and not summary)
         ):
             kept.append((line, row))
-        elif valued and not summary:
-            passed.append(f"line {line} ('{row[time][:20]}')")
-    if passed:
-        warn(f"Rows whose time is not a number are left out: {in_words(passed)}.")
+        elif has_values and not summary:
+            skipped.append(f"line {line} ('{row[time][:_MAX_QUOTED_LENGTH]}')")
+    if skipped:
+        warn(f"Rows whose time is not a number are left out: {in_words(skipped)}.")
     for line, row in kept:
         if any(map(is_numeric, row[width:])):
             hint = " If commas mark decimals, separate the columns with semicolons."
@@ -85,17 +88,23 @@ def _data_rows(table: Table, rows: Rows, where: Mapping[str, int]) -> Rows:
                 f"Line {line} has {len(row)} cells under {width} headings."
                 f"{hint * (table.separator == ',')}"
             )
-    ends = tuple(MARKS)
-    marked = [f"'{row[k]}'" for _, row in kept for k in where.values() if row[k].endswith(ends)]
+    ends = tuple(FOOTNOTE_MARKS)
+    marked = [f"'{row[k]}'" for _, row in kept for k in column_of.values() if row[k].endswith(ends)]
     if marked:
         warn(f"Footnote marks are passed over, and the values used: {in_words(marked)}.")
     return kept
 
 
 def _as_days(cells: Sequence[str], places: Sequence[str]) -> list[float | None] | None:
-    """The times, if they are dates."""
-    filled = [(p, c.rstrip(MARKS)) for p, c in zip(places, cells, strict=True) if not is_missing(c)]
-    filled = list(zip((p for p, _ in filled), spelled_out([c for _, c in filled]), strict=True))
+    """Convert a column of dates to days since the first, or return None if it has no dates."""
+    filled = [
+        (p, c.rstrip(FOOTNOTE_MARKS))
+        for p, c in zip(places, cells, strict=True)
+        if not is_missing(c)
+    ]
+    filled = list(
+        zip((p for p, _ in filled), expand_compact_dates([c for _, c in filled]), strict=True)
+    )
     if not any(is_date(cell) for _, cell in filled):
         return None
     found = iter(days(filled))
@@ -106,95 +115,99 @@ def _checked_for_treatments(
     headings: Sequence[str],
     rows: Sequence[Sequence[str]],
     columns: dict[str, list[float | None]],
-    where: Mapping[str, int],
+    column_of: Mapping[str, int],
     places: Sequence[str],
 ) -> Observations:
     timed = [(row, t) for row, t in zip(rows, columns[TIME], strict=True) if t is not None]
-    doubt_pooling(headings, [row for row, _ in timed], [t for _, t in timed], where.values())
+    warn_if_pooled(headings, [row for row, _ in timed], [t for _, t in timed], column_of.values())
     return _sorted(columns, places)
 
 
 def _match(table: Table, model: Model, chosen: Mapping[str, str]) -> dict[str, int]:
-    def alike(a: int, b: int) -> bool:
-        """A time that is repeated beside each variable is one column."""
+    def identical(a: int, b: int) -> bool:
+        """Whether two columns are identical, as when the time is repeated for each variable."""
         return all(row[a : a + 1] == row[b : b + 1] for _, row in table.rows)
 
-    return match(table.headings, model, chosen, alike)
+    return match(table.headings, model, chosen, identical)
 
 
 def from_table(
     table: Table, model: Model, chosen: Mapping[str, str], only: Mapping[str, object]
 ) -> Observations:
-    """`chosen` gives the column for any name, and `only` the values that a row must have."""
-    where, width = _match(table, model, chosen), len(table.headings)
+    """Extract the observations from a table.
+
+    `chosen` gives the column for any name, and `only` gives the values that a row must have.
+    """
+    column_of, width = _match(table, model, chosen), len(table.headings)
     rows = [(n, row + [""] * (width - len(row))) for n, row in table.rows if row != table.headings]
     rows = [rows[i] for i in rows_where(table.headings, [row for _, row in rows], only)]
-    rows = _data_rows(table, rows, where)
+    rows = _data_rows(table, rows, column_of)
     places = [f"Line {line}" for line, _ in rows]
-    dated = _as_days([row[where[TIME]] for _, row in rows], places)
-    plain = {name: i for name, i in where.items() if name != TIME or dated is None}
+    dated = _as_days([row[column_of[TIME]] for _, row in rows], places)
+    plain = {name: i for name, i in column_of.items() if name != TIME or dated is None}
     cells = [(line, table.headings[i], row[i]) for i in plain.values() for line, row in rows]
     values, count = numbers(cells, table.separator), len(rows)
     columns = {name: values[k * count : (k + 1) * count] for k, name in enumerate(plain)}
     columns |= {TIME: dated} if dated else {}
-    return _checked_for_treatments(table.headings, [row for _, row in rows], columns, where, places)
+    return _checked_for_treatments(
+        table.headings, [row for _, row in rows], columns, column_of, places
+    )
 
 
 def table_text(data: bytes, name: str, model: Model | None, chosen: Mapping[str, str]) -> str:
-    """A file's table. Of a workbook it is the first sheet that has the model's columns."""
+    """The text of a file's table. In a workbook, it is the first sheet with the model's columns."""
     if name.lower().endswith((".xls", ".ods", ".numbers")):
         raise PopdynError("This kind of spreadsheet is not read. Save it as .xlsx or as CSV.")
     if not data.startswith(b"PK\3\4") and not name.lower().endswith(".xlsx"):
         return decode(data, "This")
-    from popdyn.model.formats.workbooks import (
-        sheets,  # a browser fetches the XML parser only for this
-    )
+    # This is imported here so that a browser fetches the XML parser only for workbooks.
+    from popdyn.model.formats.workbooks import sheets
 
-    found, suited = sheets(data), []
+    found, suitable = sheets(data), []
     for sheet, text in found.items():
         try:
             with collecting():
                 table = read_table(text)
-                suited += [sheet] if model is None or _match(table, model, chosen) else []
+                suitable += [sheet] if model is None or _match(table, model, chosen) else []
         except PopdynError:
             continue
-    if suited[1:]:
-        warn(f"The sheet '{suited[0]}' is read, and not {in_words(map(repr, suited[1:]))}.")
-    return found[suited[0]] if suited else max(found.values(), key=len, default="")
+    if suitable[1:]:
+        warn(f"The sheet '{suitable[0]}' is read, and not {in_words(map(repr, suitable[1:]))}.")
+    return found[suitable[0]] if suitable else max(found.values(), key=len, default="")
 
 
 def _from_columns(
     data: Any, model: Model, chosen: Mapping[str, str], only: Mapping[str, object]
 ) -> Observations:
     headings, given = [str(key) for key in data], [data[key] for key in data]
-    where = match(headings, model, chosen, lambda a, b: False)
-    lengths = {len(given[i]) for i in where.values()}
+    column_of = match(headings, model, chosen, lambda a, b: False)
+    lengths = {len(given[i]) for i in column_of.values()}
     if len(lengths) > 1:
         raise PopdynError("The columns have different lengths.")
     (count,) = lengths
-    whole = [
+    padded = [
         list(c) if hasattr(c, "__len__") and len(c) == count else [None] * count for c in given
     ]
-    rows = [["" if x is None else str(x) for x in row] for row in zip(*whole, strict=True)]
+    rows = [["" if x is None else str(x) for x in row] for row in zip(*padded, strict=True)]
     kept = rows_where(headings, rows, only)
     places = [f"Row {i + 1}" for i in kept]
-    dated = _as_days([rows[i][where[TIME]] for i in kept], places)
+    dated = _as_days([rows[i][column_of[TIME]] for i in kept], places)
     columns = {
         name: dated
         if dated and name == TIME
         else [
             None if x is None or x != x else finite(x, f"Each value of '{headings[k]}'")
-            for x in (whole[k][i] for i in kept)
+            for x in (padded[k][i] for i in kept)
         ]
-        for name, k in where.items()
+        for name, k in column_of.items()
     }
-    return _checked_for_treatments(headings, [rows[i] for i in kept], columns, where, places)
+    return _checked_for_treatments(headings, [rows[i] for i in kept], columns, column_of, places)
 
 
 def observations(
     data: Any, model: Model, chosen: Mapping[str, str], only: Mapping[str, object] | None = None
 ) -> Observations:
-    """From a file, or from columns by name such as a dictionary or a data frame."""
+    """Read observations from a file, or from named columns such as a dictionary or a data frame."""
     chosen = {name: str(heading) for name, heading in chosen.items()}
     if not isinstance(data, str | os.PathLike):
         return _from_columns(data, model, chosen, only or {})

@@ -10,18 +10,23 @@ from popdyn.model.errors import PopdynError
 from popdyn.model.formats.aligned import cut_at_spaces
 from popdyn.model.formats.dates import is_date
 
+# The limit on the size of a table, which is held in memory whole.
 MAX_BYTES = 10 * 1024 * 1024
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"}
 _NUMERIC = re.compile(r"[-+−]?[.,]?[0-9][0-9.,'’ \u00a0\u202f]*(?:[eE][-+−]?[0-9]+)?")
-# These point to footnotes.
-MARKS = "*†‡§"
+# These characters after a value point to footnotes.
+FOOTNOTE_MARKS = "*†‡§"
 # The separator and the headings are sought in this many lines.
-_LOOK = 200
+_SNIFFED_LINES = 200
+# A number this large is refused, since arithmetic on it would overflow.
+_MAGNITUDE_LIMIT = 1e300
+# An error quotes at most this many characters of a cell.
+_MAX_QUOTED_LENGTH = 40
 
 
 class Table(NamedTuple):
-    """Each row comes with its line number."""
+    """The headings and rows of a table. Each row is paired with its line number."""
 
     headings: list[str]
     rows: list[tuple[int, list[str]]]
@@ -33,14 +38,14 @@ def is_missing(cell: str) -> bool:
 
 
 def is_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell.rstrip(MARKS).rstrip()) is not None
+    return _NUMERIC.fullmatch(cell.rstrip(FOOTNOTE_MARKS).rstrip()) is not None
 
 
 def is_time(cell: str) -> bool:
-    return is_numeric(cell) or is_date(cell.rstrip(MARKS))
+    return is_numeric(cell) or is_date(cell.rstrip(FOOTNOTE_MARKS))
 
 
-def _cut(text: str, separator: str) -> list[tuple[int, list[str]]]:
+def _split_rows(text: str, separator: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
     try:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
@@ -55,7 +60,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _heading_row(rows: list[tuple[int, list[str]]]) -> int | None:
-    """The last row of words before the numbers begin, passing over a row of units."""
+    """The index of the last row of words before the numbers begin, skipping a row of units."""
     first = next(
         (
             i
@@ -72,8 +77,8 @@ def _heading_row(rows: list[tuple[int, list[str]]]) -> int | None:
     named = [i for i in above if not all(c[0] in "([" or is_missing(c) for c in rows[i][1] if c)]
     # A first row of data may have words in it too: a note, and a value that is missing.
     full = [i for i in named if sum(map(bool, rows[i][1])) >= sum(map(bool, rows[named[-1]][1]))]
-    wordy = [i for i in full if not any(map(is_time, rows[i][1]))]
-    return (wordy or named)[-1] if named else None
+    text_only = [i for i in full if not any(map(is_time, rows[i][1]))]
+    return (text_only or named)[-1] if named else None
 
 
 def read_table(text: str) -> Table:
@@ -81,26 +86,29 @@ def read_table(text: str) -> Table:
     if len(text) > MAX_BYTES:
         raise PopdynError("The table is over the limit of 10 MB.")
     lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    remarks = ("#", "//", "%", '"#', "sep=")
-    plain = [
-        "" if line.lstrip().startswith(remarks) and not line.startswith("#N/A") else line
+    comment_prefixes = ("#", "//", "%", '"#', "sep=")
+    uncommented = [
+        "" if line.lstrip().startswith(comment_prefixes) and not line.startswith("#N/A") else line
         for line in lines
     ]
     # NumPy writes the headings as a comment.
     for kept in (
-        plain,
-        [re.sub(r"^[#% ]+", lambda mark: " " * len(mark[0]), line) for line in lines[:_LOOK]]
-        + plain[_LOOK:],
+        uncommented,
+        [
+            re.sub(r"^[#% ]+", lambda mark: " " * len(mark[0]), line)
+            for line in lines[:_SNIFFED_LINES]
+        ]
+        + uncommented[_SNIFFED_LINES:],
     ):
         options: list[tuple[bool, int, str, int]] = []
         for separator in "\t;,| ":
-            rows = _cut("\n".join(kept[:_LOOK]), separator)
+            rows = _split_rows("\n".join(kept[:_SNIFFED_LINES]), separator)
             if (top := _heading_row(rows)) is not None:
                 widths = Counter(len(row) for _, row in rows[top + 1 :] if _is_data(row))
                 options.append((widths[len(rows[top][1])] > 0, -len(options), separator, top))
         if options:
             *_, separator, top = max(options)
-            rows = _cut("\n".join(kept), separator)
+            rows = _split_rows("\n".join(kept), separator)
             if separator == " ":
                 numbered = [(line, kept[line - 1]) for line, _ in rows[top:]]
                 return Table(*cut_at_spaces(numbered, _is_data), separator)
@@ -112,24 +120,27 @@ def read_table(text: str) -> Table:
 
 
 def _parse(cell: str, point: str) -> float | None:
-    """The number, if the cell is one with this decimal mark and sound groups of thousands."""
+    """Parse a cell with `point` as its decimal mark.
+
+    The result is None if it is not a number, or its thousands are grouped wrongly.
+    """
     group = "[" + ("," if point == "." else ".") + "'’ \u00a0\u202f]"
     whole = rf"(?:[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[0-9]*)"
-    cell = cell.rstrip(MARKS).rstrip().replace("−", "-")
+    cell = cell.rstrip(FOOTNOTE_MARKS).rstrip().replace("−", "-")
     if not is_numeric(cell) or not re.fullmatch(
         rf"[-+]?{whole}(?:[{point}][0-9]*)?(?:[eE][-+]?[0-9]+)?", cell
     ):
         return None
     value = float(re.sub(group, "", cell).replace(",", "."))
-    return value if abs(value) < 1e300 else None
+    return value if abs(value) < _MAGNITUDE_LIMIT else None
 
 
 def numbers(cells: list[tuple[int, str, str]], separator: str) -> list[float | None]:
-    """The value of each (line, heading, cell), with one decimal mark for all."""
+    """Parse each (line, heading, cell), using the same decimal mark for all of them."""
     filled = {cell for _, _, cell in cells if not is_missing(cell)}
     readings = {point: {cell: _parse(cell, point) for cell in filled} for point in ".,"}
-    sound = [point for point, values in readings.items() if None not in values.values()]
-    if not sound:
+    valid_marks = [point for point, values in readings.items() if None not in values.values()]
+    if not valid_marks:
         nearest = min(readings.values(), key=lambda values: list(values.values()).count(None))
         line, heading, cell = next(c for c in cells if nearest.get(c[2], 0) is None)
         cause = (
@@ -138,22 +149,22 @@ def numbers(cells: list[tuple[int, str, str]], separator: str) -> list[float | N
             else "is not a number"
         )
         raise PopdynError(
-            f"Line {line}, column '{heading}': '{cell[:40]}' {cause}. Correct it, or leave it "
-            "empty."
+            f"Line {line}, column '{heading}': '{cell[:_MAX_QUOTED_LENGTH]}' {cause}. "
+            "Correct it, or leave it empty."
         )
-    doubtful = [
+    ambiguous = [
         c
         for c in cells
-        if len(sound) == 2
+        if len(valid_marks) == 2
         and "," in c[2]
         and c[2] in filled
         and readings["."][c[2]] != readings[","][c[2]]
     ]
-    if doubtful and separator not in ",;":
-        line, heading, cell = doubtful[0]
+    if ambiguous and separator not in ",;":
+        line, heading, cell = ambiguous[0]
         raise PopdynError(
             f"Line {line}, column '{heading}': the comma in '{cell}' could mark decimals or "
             "thousands. Save the numbers without thousands separators, or with decimal points."
         )
-    values = readings["," if doubtful and separator == ";" else sound[0]]
+    values = readings["," if ambiguous and separator == ";" else valid_marks[0]]
     return [values.get(cell) for _, _, cell in cells]

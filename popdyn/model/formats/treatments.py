@@ -10,14 +10,23 @@ from popdyn.model.formats.headings import chosen_column
 
 Row = Sequence[str]
 
+# An error lists at most this many of the labels in a column.
+_MAX_LABELS_LISTED = 20
+# Interleaved rows count as separate series only if a time has this many labels on average.
+_MIN_LABELS_PER_TIME = 1.5
 
-def _plain(cell: str) -> str:
-    """So that 1.0 is 1, and case does not matter."""
+
+def _normalized(cell: str) -> str:
+    """Normalize a label, so that 1.0 matches 1 and case does not matter."""
     return re.sub(r"(?<=\d)[.,]0+$", "", cell.strip()).casefold()
 
 
 def _labels(rows: Sequence[Row], column: int) -> list[str]:
-    """A label that is written only once, as in a merged cell, holds for the blank rows below it."""
+    """The label of each row in a column.
+
+    If each label is written only once, as in merged cells, it also holds for the blank rows below
+    it.
+    """
     cells = [row[column] for row in rows]
     written = [cell for cell in cells if cell]
     if len(set(written)) < len(written):
@@ -36,10 +45,14 @@ def rows_where(
         column, wanted = chosen_column(headings, heading)[0], str(value)
         labels = _labels(rows, column)
         cells = [labels[i] for i in kept]
-        same = str if wanted in cells else _plain
-        kept = [i for i, cell in zip(kept, cells, strict=True) if same(cell) == same(wanted)]
+        normalize = str if wanted in cells else _normalized
+        kept = [
+            i for i, cell in zip(kept, cells, strict=True) if normalize(cell) == normalize(wanted)
+        ]
         if not kept:
-            raise unknown(heading, wanted, [*dict.fromkeys(filter(None, cells))][:20])
+            raise unknown(
+                heading, wanted, [*dict.fromkeys(filter(None, cells))][:_MAX_LABELS_LISTED]
+            )
     return kept
 
 
@@ -50,19 +63,20 @@ def _separates(cells: Sequence[str], times: Sequence[float]) -> bool:
         series.setdefault(cell, []).append(t)
     if len(series) < 2 or "" in series:
         return False
-    spans = sorted((min(own), max(own)) for own in series.values())
+    spans = sorted((min(series_times), max(series_times)) for series_times in series.values())
     stacked = len(list(groupby(cells))) == len(series)
-    apart = len(set(zip(cells, times, strict=True)))
+    distinct_pairs = len(set(zip(cells, times, strict=True)))
     return (
         all(a < b for a, b in spans)
         and any(later[0] < earlier[1] for earlier, later in pairwise(spans))
-        and (stacked or apart >= 1.5 * len(set(times)))
+        and (stacked or distinct_pairs >= _MIN_LABELS_PER_TIME * len(set(times)))
     )
 
 
-def doubt_pooling(
+def warn_if_pooled(
     headings: Sequence[str], rows: Sequence[Row], times: Sequence[float], used: Collection[int]
 ) -> None:
+    """Warn about each unused column that seems to divide the rows into treatments."""
     for i, heading in enumerate(headings):
         cells = _labels(rows, i)
         if i not in used and _separates(cells, times):

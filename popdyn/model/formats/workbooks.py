@@ -15,29 +15,36 @@ from popdyn.model.formats.tables import MAX_BYTES
 Element = ElementTree.Element
 
 # The numbers of the built-in formats for dates, and for times of day.
-_DATES = {*range(14, 18), 22, *range(27, 32), 36, *range(50, 59)}
-_CLOCKS = {*range(18, 22), *range(45, 48)}
+_DATE_FORMATS = {*range(14, 18), 22, *range(27, 32), 36, *range(50, 59)}
+_TIME_FORMATS = {*range(18, 22), *range(45, 48)}
 _LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
 _TOO_LARGE = "Unpacked, the workbook is over the limit of 10 MB."
-_DAMAGED = (
+_CORRUPTION_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, RuntimeError),
     *(LookupError, ValueError, OverflowError),
 )
 
+# A column's reference has at most this many letters, since Excel's last column is XFD.
+_MAX_COLUMN_LETTERS = 3
+
 
 def _attribute(element: Element, name: str) -> str:
-    """In any namespace, since there are two editions of the format."""
+    """Get an attribute in any XML namespace, since the format's two editions use different ones."""
     return next((x for key, x in element.items() if key.rpartition("}")[2] == name), "")
 
 
-def _words(element: Element) -> str:
-    """Plain or styled text, without any guide to its pronunciation."""
+def _string_text(element: Element) -> str:
+    """The text of a plain or rich-text string, without any phonetic guide."""
     return "".join(t.text or "" for path in ("{*}t", "{*}r/{*}t") for t in element.findall(path))
 
 
 class _Workbook:
     def __init__(self, data: bytes) -> None:
-        self.archive, self.room, self.written = zipfile.ZipFile(io.BytesIO(data)), MAX_BYTES, 0
+        self.archive, self.bytes_left, self.written = (
+            zipfile.ZipFile(io.BytesIO(data)),
+            MAX_BYTES,
+            0,
+        )
         self.book = self._part("xl/workbook.xml")
         links = self._part("xl/_rels/workbook.xml.rels")
         self.paths = {
@@ -45,28 +52,30 @@ class _Workbook:
             for link in links
             if (target := link.get("Target", ""))
         }
-        self.strings = [_words(item) for item in self._part("xl/sharedStrings.xml", True)]
+        self.strings = [_string_text(item) for item in self._part("xl/sharedStrings.xml", True)]
         styles = self._part("xl/styles.xml", True)
-        kinds = dict.fromkeys(_DATES, "date") | dict.fromkeys(_CLOCKS, "clock")
+        kinds = dict.fromkeys(_DATE_FORMATS, "date") | dict.fromkeys(_TIME_FORMATS, "clock")
         for form in styles.iterfind("{*}numFmts/{*}numFmt"):
             code = _LITERAL.sub("", form.get("formatCode", "")).lower()
             kind = "date" if re.search("[dy]", code) else "clock" if ":" in code else ""
             kinds[int(form.attrib["numFmtId"])] = kind
         used = styles.iterfind("{*}cellXfs/{*}xf")
         self.kinds = [kinds.get(int(style.get("numFmtId", 0)), "") for style in used] or [""]
-        late = any(e.get("date1904") in ("1", "true") for e in self.book.iterfind("{*}workbookPr"))
-        self.epoch = datetime(1904, 1, 1) if late else datetime(1899, 12, 30)
+        uses_1904_epoch = any(
+            e.get("date1904") in ("1", "true") for e in self.book.iterfind("{*}workbookPr")
+        )
+        self.epoch = datetime(1904, 1, 1) if uses_1904_epoch else datetime(1899, 12, 30)
 
     def _part(self, path: str, optional: bool = False) -> Element:
         if optional and path not in self.archive.namelist():
             return Element("")
-        # Only deflation can be unpacked a little at a time, and a workbook uses nothing else.
+        # Only the deflate method can be unpacked a little at a time, and workbooks use no other.
         if self.archive.getinfo(path).compress_type > zipfile.ZIP_DEFLATED:
             raise zipfile.BadZipFile
         with self.archive.open(path) as file:
-            data = file.read(self.room + 1)
-        self.room -= len(data)
-        if self.room < 0:
+            data = file.read(self.bytes_left + 1)
+        self.bytes_left -= len(data)
+        if self.bytes_left < 0:
             raise PopdynError(_TOO_LARGE)
         if b"<!DOCTYPE" in data.replace(b"\0", b""):  # its entities could expand past any limit
             raise zipfile.BadZipFile
@@ -75,7 +84,7 @@ class _Workbook:
     def _cell(self, cell: Element) -> str:
         kind, value = cell.get("t", "n"), cell.findtext("{*}v") or ""
         if kind == "inlineStr":
-            return "".join(map(_words, cell))
+            return "".join(map(_string_text, cell))
         if kind == "n" and not value and cell.find("{*}f") is not None:
             return "a formula with no saved value"
         if kind == "s" and value:
@@ -101,17 +110,20 @@ class _Workbook:
                 text = " ".join(self._cell(cell).split())
                 if text or not cell.get("r"):
                     gap = max(_column(cell.get("r", "")) - 1 - len(cells), 0)
-                    self._spend(gap + len(text))
+                    self._count_output(gap + len(text))
                     cells += [*[""] * gap, text]
             skipped = max(int(row.get("r", 0)) - line - 1, 0)
-            self._spend(skipped)
+            self._count_output(skipped)
             out.write("\n" * skipped)
             writer.writerow(cells)
             line += skipped + 1
         return out.getvalue()
 
-    def _spend(self, length: int) -> None:
-        """Gaps and shared strings can make the text far longer than the XML."""
+    def _count_output(self, length: int) -> None:
+        """Count output toward the size limit.
+
+        Gaps and shared strings can make the text far longer than the XML.
+        """
         self.written += length
         if self.written > MAX_BYTES:
             raise PopdynError(_TOO_LARGE)
@@ -125,9 +137,9 @@ class _Workbook:
 
 
 def _column(reference: str) -> int:
-    """28 for AB7."""
+    """The number of the column in a cell reference, such as 28 for AB7."""
     number = 0
-    for letter in reference.rstrip("0123456789")[:3]:
+    for letter in reference.rstrip("0123456789")[:_MAX_COLUMN_LETTERS]:
         number = 26 * number + ord(letter.upper()) % 32
     return number
 
@@ -138,7 +150,7 @@ def sheets(data: bytes) -> dict[str, str]:
         return dict(_Workbook(data).sheets())
     except PopdynError:
         raise
-    except _DAMAGED:
+    except _CORRUPTION_ERRORS:
         raise PopdynError(
             "This is not an Excel workbook that can be read. Save it as .xlsx or as CSV."
         ) from None

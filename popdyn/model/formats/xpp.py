@@ -1,4 +1,4 @@
-"""XPPAUT's .ode files, for ordinary differential equations, turned into model text."""
+"""Translates XPPAUT's .ode files of ordinary differential equations into model text."""
 
 import re
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _EQUATIONS = {
     "fixed": rf"!?\s*({_NAME})\s*=",
     "aux": r"[aA]\w*\s+([^\W\d][^\s=]*)\s*=",
 }
-# XPPAUT knows a keyword by its first letters.
+# Unsupported keywords, keyed by the first letters from which XPPAUT recognizes them.
 _REFUSED = {
     "w": "wiener",
     "m": "markov",
@@ -33,7 +33,10 @@ _REFUSED = {
     "e": "export",
     "op": "options",
 }
+# The length of a run when the file has no `total` option.
 _DEFAULT_TOTAL = 20.0
+# A node takes at least two characters to write, so a larger formula would be over the text limit.
+_MAX_NODES = MAX_BYTES // 2
 
 
 def _statements(text: str) -> Iterator[Source]:
@@ -66,33 +69,33 @@ def _items(statement: Source, start: int) -> Iterator[tuple[str, Source]]:
         yield match[1], value
 
 
-class _File:
+class _OdeFile:
     def __init__(self, text: str) -> None:
         self.names: dict[str, str] = {}
         self.functions: dict[str, tuple[list[str], Source]] = {}
         self.parts: dict[str, dict[str, Source]] = {
             role: {} for role in ("rate", "fixed", "aux", "value", "start", "option")
         }
-        # Arrays of quantities without rates, which may serve only an animation.
+        # Arrays without rates are set aside, since they may be used only by an animation.
         self.arrays: list[Source] = []
         for statement in _statements(text):
             if re.match(rf"(?:aux\s+)?{_NAME}\[\d+\.\.\d+\]\s*=", statement.text, re.IGNORECASE):
                 self.arrays.append(statement)
                 continue
-            self.refuse(statement)
+            self.refuse_unsupported(statement)
             if not self._equation(statement):
                 self._declaration(statement)
 
     @staticmethod
-    def refuse(statement: Source) -> None:
-        shapes = {
+    def refuse_unsupported(statement: Source) -> None:
+        patterns = {
             "arrays": r"\[.*\.\..*\]",
             "difference equations": rf"^{_NAME}\s*\(\s*t\s*\+\s*1\s*\)\s*=",
             "Volterra integrals": r"\bint\s*[{\[]",
             "algebraic equations": r"^0\s*=",
         }
-        for what, shape in shapes.items():
-            if re.search(shape, statement.text, re.IGNORECASE):
+        for what, pattern in patterns.items():
+            if re.search(pattern, statement.text, re.IGNORECASE):
                 raise statement.error(
                     f"XPPAUT's {what} are not supported.",
                     "Write ordinary differential equations, one by one.",
@@ -108,8 +111,8 @@ class _File:
         self.parts[role][name] = source
 
     def _equation(self, statement: Source) -> bool:
-        for role, shape in _EQUATIONS.items():
-            if match := re.match(shape, statement.text):
+        for role, pattern in _EQUATIONS.items():
+            if match := re.match(pattern, statement.text):
                 body = Source(
                     statement.text[match.end() :], statement.line, statement.column + match.end()
                 )
@@ -139,7 +142,8 @@ class _File:
             raise statement.error(
                 f"XPPAUT's '{refused}' is not supported.", "Write the model without it."
             )
-        # These choose among values and outputs, or give boundary conditions. They change no orbit.
+        # These keywords select values or outputs, or give boundary conditions. They do not affect
+        # the solution, so they are ignored.
         elif keyword not in ("set", "only") and not (keyword[0] == "b" and keyword.isalpha()):
             raise statement.error(
                 "This line is not understood.", "Write x'=..., par a=1, init x=1, or a=..."
@@ -171,35 +175,39 @@ class _File:
         return found
 
 
-def _written(expr: Expr, source: Source) -> str:
-    if fold(expr, lambda _, sizes: 1 + sum(sizes)) > MAX_BYTES // 2:
+def _formula_text(expr: Expr, source: Source) -> str:
+    if fold(expr, lambda _, sizes: 1 + sum(sizes)) > _MAX_NODES:
         raise source.error(
             "Written out, this formula is over the limit of 64 kB.", "Use fixed quantities."
         )
     return to_text(expr)
 
 
-def _readable(
-    file: _File, formulas: Formulas, needed: dict[str, Source], others: dict[str, Source]
+def _parse_formulas(
+    file: _OdeFile, formulas: Formulas, needed: dict[str, Source], others: dict[str, Source]
 ) -> dict[str, tuple[Expr, Source]]:
-    """The `needed` formulas, and the `others` but for any that the orbit does not depend on and
-    that cannot be read.
+    """Parse the `needed` formulas and the `others`.
+
+    One of the `others` that cannot be read is left out with a warning, along with those that use
+    it. It is an error only if a needed formula depends on it.
     """
     sides: dict[str, tuple[Expr, Source]] = {}
-    faults: dict[str, ModelError] = {}
+    errors: dict[str, ModelError] = {}
     for name, source in (needed | others).items():
         try:
             sides[name] = formulas.read(source), source
         except ModelError as error:
-            faults[name] = error
-    while spoiled := {n: faults[m] for n, (e, _) in sides.items() for m in e.names & faults.keys()}:
-        faults |= spoiled
-        sides = {name: side for name, side in sides.items() if name not in spoiled}
-    for fault in (faults[name] for name in needed if name in faults):
-        for array in file.arrays if "is not defined" in fault.problem else ():
-            file.refuse(array)
-        raise fault
-    if left_out := [*faults, *(array.text.partition("=")[0].strip() for array in file.arrays)]:
+            errors[name] = error
+    while dependents := {
+        n: errors[m] for n, (e, _) in sides.items() for m in e.names & errors.keys()
+    }:
+        errors |= dependents
+        sides = {name: side for name, side in sides.items() if name not in dependents}
+    for failure in (errors[name] for name in needed if name in errors):
+        for array in file.arrays if "is not defined" in failure.problem else ():
+            file.refuse_unsupported(array)
+        raise failure
+    if left_out := [*errors, *(array.text.partition("=")[0].strip() for array in file.arrays)]:
         warn(f"Left out, as unreadable and not needed for the orbit: {in_words(left_out)}.")
     return sides
 
@@ -207,7 +215,7 @@ def _readable(
 def _translate(text: str) -> Model:
     if len(text.encode("utf-8", "replace")) > MAX_BYTES:
         raise ModelError("The text is over the limit of 64 kB.", 1, 1, "Shorten the model.")
-    file = _File(text)
+    file = _OdeFile(text)
     parts, formulas = file.parts, Formulas(file.names, file.functions)
     method = next((value for key, value in parts["option"].items() if key.startswith("meth")), None)
     if method and method.text.lower().startswith("d"):
@@ -229,14 +237,17 @@ def _translate(text: str) -> Model:
         outputs[name + "_aux" * taken] = body
     needed = {f"{name}'": body for name, body in parts["rate"].items()} | parts["value"]
     needed |= {f"{name}(0)": value for name, value in starts.items()}
-    sides = _readable(file, formulas, needed, parts["fixed"] | outputs)
+    sides = _parse_formulas(file, formulas, needed, parts["fixed"] | outputs)
     try:
-        with collecting():  # XPPAUT's notation leaves nothing in doubt
-            model = Model("\n".join(f"{left} = {_written(*side)}" for left, side in sides.items()))
+        with collecting():  # XPPAUT's notation is unambiguous, so warnings are discarded
+            model = Model(
+                "\n".join(f"{left} = {_formula_text(*side)}" for left, side in sides.items())
+            )
     except ModelError as error:
         if not error.excerpt:
             raise
-        # The mistake was found in the translation, which has a line for each of the sides.
+        # The error points into the translated text, which has one line for each entry of `sides`.
+        # Report it at the matching place in the original file.
         places = [*(source for _, source in sides.values()), Source("", 1, 1)]
         raise places[error.line - 1].error(error.problem, error.suggestion) from None
     return changed(model, symbols=file.ranges(), outputs=tuple(n for n in outputs if n in sides))

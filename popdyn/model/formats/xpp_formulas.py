@@ -1,4 +1,4 @@
-"""XPPAUT's formulas as expression trees, with its user-defined functions written out."""
+"""Parses XPPAUT's formulas into expression trees, inlining its user-defined functions."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -10,8 +10,8 @@ from popdyn.model.reading.functions import LIBRARY, from_library, minus
 from popdyn.model.reading.pasted import MAX_DEPTH
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|\*\*|[<>=!]=|\S")
-# Functions within functions can multiply; a file may ask for this many to be written out.
-_MOST_CALLS = 2000
+# Nested functions can multiply the number of calls, so at most this many are inlined per file.
+_MAX_CALLS = 2000
 
 
 class Source(NamedTuple):
@@ -30,12 +30,13 @@ def _less(a: Expr, b: Expr, yes: Expr = ONE, no: Expr = ZERO) -> Expr:
 
 
 def _when(test: Expr, yes: Expr, no: Expr) -> Expr:
+    """The conditional that is `yes` where `test` is not zero, and `no` elsewhere."""
     if test.op == "pick" and {*test.args[2:]} == {ZERO, ONE}:
         return _less(test.args[0], test.args[1], *((yes, no) if test.args[2] is ONE else (no, yes)))
     return _less(ZERO, node("abs", test), yes, no)
 
 
-# Each operator with how tightly it binds. In XPPAUT a comparison binds as tightly as a power.
+# Each operator's precedence and builder. In XPPAUT a comparison binds as tightly as a power.
 _OPERATORS: dict[str, tuple[int, Callable[[Expr, Expr], Expr]]] = {
     "+": (1, lambda a, b: node("add", *(a.args if a.op == "add" else [a]), b)),
     "-": (1, lambda a, b: node("add", *(a.args if a.op == "add" else [a]), node("neg", b))),
@@ -65,7 +66,10 @@ _UNSUPPORTED = (
 
 
 class Formulas:
-    """`names` and `functions` are keyed in lower case, since XPPAUT ignores case."""
+    """The definitions that a file's formulas share.
+
+    `names` and `functions` are keyed in lower case, since XPPAUT ignores case.
+    """
 
     def __init__(
         self, names: Mapping[str, str], functions: Mapping[str, tuple[list[str], Source]]
@@ -75,13 +79,15 @@ class Formulas:
 
     def read(self, source: Source, bound: Mapping[str, Expr] | None = None) -> Expr:
         self.depth = self.depth if bound else 0
-        reader = _Reader(self, source, bound or {})
-        expr = reader.expression(1)
-        reader.expect("")
+        parser = _FormulaParser(self, source, bound or {})
+        expr = parser.expression(1)
+        parser.expect("")
         return expr
 
 
-class _Reader:
+class _FormulaParser:
+    """A precedence-climbing parser for one formula. `bound` holds a function's arguments."""
+
     def __init__(self, shared: Formulas, source: Source, bound: Mapping[str, Expr]) -> None:
         self.shared, self.bound = shared, bound
         found = _TOKEN.finditer(source.text)
@@ -102,7 +108,7 @@ class _Reader:
                 f"Put in '{text}'." if text else "Look for a missing operator.",
             )
 
-    def expression(self, least: int) -> Expr:
+    def expression(self, min_precedence: int) -> Expr:
         self.shared.depth += 1
         if self.shared.depth > MAX_DEPTH:
             raise self.tokens[-1].error(
@@ -110,7 +116,7 @@ class _Reader:
                 "Does a function call itself?",
             )
         left = self.operand()
-        while (operator := _OPERATORS.get(self.tokens[-1].text)) and operator[0] >= least:
+        while (operator := _OPERATORS.get(self.tokens[-1].text)) and operator[0] >= min_precedence:
             self.take()
             left = operator[1](left, self.expression(operator[0] + 1))
         self.shared.depth -= 1
@@ -167,20 +173,22 @@ class _Reader:
         )
 
     def call(self, token: Source, args: list[Expr]) -> Expr:
-        word, own = token.text, self.shared.functions.get(token.text)
-        if not own and word not in {*_BUILT_IN, *FUNCTIONS, "mod"}:
+        word, user_function = token.text, self.shared.functions.get(token.text)
+        if not user_function and word not in {*_BUILT_IN, *FUNCTIONS, "mod"}:
             raise token.error(
                 f"There is no function called '{word}'.", "For a product, put in a *."
             )
-        if len(args) != (count := len(own[0]) if own else 1 + (word in ("min", "max", "mod"))):
+        if len(args) != (
+            count := len(user_function[0]) if user_function else 1 + (word in ("min", "max", "mod"))
+        ):
             raise token.error(f"'{word}' is given {len(args)} arguments.", f"It takes {count}.")
-        if not own and word == "mod":
+        if not user_function and word == "mod":
             return from_library(word, args)
-        if not own:
+        if not user_function:
             return _BUILT_IN[word](args[0]) if word in _BUILT_IN else node(word, *args)
         self.shared.calls += 1
-        if self.shared.calls > _MOST_CALLS:
+        if self.shared.calls > _MAX_CALLS:
             raise token.error(
-                f"Functions are called over {_MOST_CALLS} times.", "Use fixed quantities."
+                f"Functions are called over {_MAX_CALLS} times.", "Use fixed quantities."
             )
-        return self.shared.read(own[1], dict(zip(own[0], args, strict=True)))
+        return self.shared.read(user_function[1], dict(zip(user_function[0], args, strict=True)))
