@@ -1,1 +1,1 @@
-"""Model text, read into expression trees. Standard library only."""
+"""Reads model text into expression trees, using only the standard library."""

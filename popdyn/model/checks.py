@@ -6,9 +6,14 @@ from typing import Any
 
 from popdyn.model.errors import PopdynError
 
+# A range must be wider than this fraction of its lower end, or rounding would swamp it.
+_MIN_RELATIVE_WIDTH = 1e-12
+# A range must be narrower than this, so that arithmetic on its width does not overflow.
+_MAX_WIDTH = 1e300
+
 
 def finite(value: Any, what: str) -> float:
-    """`value` as a float, or an error that names `what` it was given for."""
+    """Convert `value` to a finite float, or raise an error that refers to it as `what`."""
     try:
         if math.isfinite(number := float(value)):
             return number
@@ -25,6 +30,9 @@ def positive(value: Any, what: str) -> float:
 
 def checked_range(ends: Sequence[float], name: str) -> tuple[float, float]:
     numbers = [finite(end, f"The range of '{name}'") for end in ends]
-    if len(numbers) != 2 or not 1e-12 * abs(numbers[0]) < numbers[1] - numbers[0] < 1e300:
+    if (
+        len(numbers) != 2
+        or not _MIN_RELATIVE_WIDTH * abs(numbers[0]) < numbers[1] - numbers[0] < _MAX_WIDTH
+    ):
         raise PopdynError(f"The range of '{name}' must be two numbers, the lower one first.")
     return numbers[0], numbers[1]

@@ -1,7 +1,7 @@
-"""The one channel for warnings: a reading or a result that is allowed, but may be wrong.
+"""The one channel for warnings about input or results that are allowed but may be wrong.
 
 The command line, the build and the browser each collect them and show them in their own way.
-Where nothing collects, they are Python warnings.
+When nothing is collecting them, they are issued as Python warnings.
 """
 
 import sys
@@ -27,7 +27,7 @@ def warn(message: str) -> None:
 
 
 def _callers_level() -> int:
-    """How far up the stack the user's own code is."""
+    """The stack level of the first frame outside this package, which is the user's code."""
     frame: FrameType | None = sys._getframe(1)
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "popdyn":
@@ -37,7 +37,7 @@ def _callers_level() -> int:
 
 @contextmanager
 def collecting() -> Iterator[list[str]]:
-    """Gather the warnings of a piece of work, each once, and pass none of them on."""
+    """Collect the warnings issued inside the block, without duplicates, and show none of them."""
     collected: list[str] = []
     token = _collected.set(collected)
     try:
@@ -48,7 +48,7 @@ def collecting() -> Iterator[list[str]]:
 
 @contextmanager
 def printed_afterwards() -> Iterator[None]:
-    """Show the warnings of a piece of work on standard error, even if it fails."""
+    """Print the block's warnings on standard error when it ends, even if it fails."""
     with collecting() as collected:
         try:
             yield
@@ -58,18 +58,19 @@ def printed_afterwards() -> Iterator[None]:
 
 
 def so_far() -> list[str]:
+    """The warnings that the innermost `collecting` block has collected so far."""
     return list(_collected.get() or ())
 
 
 def withdraw(messages: Iterable[str]) -> None:
     """Take back warnings that no longer apply, if they have not been shown yet."""
     if collected := _collected.get():
-        gone = set(messages)
-        collected[:] = [message for message in collected if message not in gone]
+        withdrawn = set(messages)
+        collected[:] = [message for message in collected if message not in withdrawn]
 
 
 def in_words(items: Iterable[str], most: int = 8) -> str:
-    """A list for a sentence: "a, b and c"."""
+    """Join items as in "a, b and c". A list longer than `most` ends with a count of the rest."""
     shown = list(items)
     if len(shown) > most:
         shown[most - 1 :] = [f"{len(shown) - most + 1} more"]

@@ -5,26 +5,26 @@ from functools import cached_property
 from zlib import adler32, crc32
 
 from popdyn.model.expressions.tree import Expr
-from popdyn.model.reading.functions import Function, written_out
+from popdyn.model.reading.functions import Function, inline_calls
 from popdyn.model.reading.tokens import Token
 from popdyn.model.statements import Definition, Rate, Statement, Stop
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """What the reader makes of a text. Models that differ only in values and start share one.
+    """The result of reading model text. Models that differ only in values and start share one.
 
     Attributes:
-        statements: All but the values and starts, as they were written.
+        statements: Every statement except the values and starts, as it was written.
         written_starts: The formula of each start, as it was written.
         rates: The net change of each variable per unit of time. What that means depends on the
             kind of model, so analyses get it from `numerics.dynamics.capabilities`.
         named, starts: The named expressions and the starts. In these and in `rates`, functions
-            and named expressions are written out.
+            and named expressions are replaced by their definitions.
         values: The parameters that the text gives values to.
         unvalued: The other parameters, each with the place of its first use.
-        guessed: The words that had no definition and were not taken as new names.
-        doubts: Warnings about the reading.
+        guessed: The undefined words whose meaning was guessed, such as `ax` read as a product.
+        warnings: Messages about text that may not have been read as its writer meant.
     """
 
     statements: tuple[Statement, ...]
@@ -36,7 +36,7 @@ class Equations:
     unvalued: dict[str, Token]
     functions: dict[str, Function]
     guessed: frozenset[str]
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -73,10 +73,10 @@ class Equations:
 
     @cached_property
     def digest(self) -> str:
-        """A short text that differs when the statements do. Values and starts do not affect it."""
+        """A short checksum of the statements. Values and starts do not affect it."""
         text = repr([statement.key for statement in self.statements]).encode()
         return f"{crc32(text):08x}{adler32(text):08x}"
 
-    def in_full(self, written: Expr) -> Expr:
-        """A formula as it was written, with its functions written out."""
-        return written_out(written, self.functions, Token("end", "", 1, 1))
+    def inline_functions(self, written: Expr) -> Expr:
+        """Replace each function call in a formula by the function's body."""
+        return inline_calls(written, self.functions, Token("end", "", 1, 1))

@@ -2,6 +2,13 @@
 
 from collections.abc import Iterable
 
+# The excerpt of a long line shows at most this many characters, so that it fits a terminal.
+_EXCERPT_LENGTH = 90
+# At most this many of those characters come before the one that the caret marks.
+_EXCERPT_LEAD = 60
+# A choice is suggested only if its `difflib` similarity ratio to the word is at least this.
+_MIN_SIMILARITY = 0.65
+
 
 class PopdynError(ValueError):
     """Bad input. The message names the cause and is fit to show to the user."""
@@ -28,8 +35,10 @@ class ModelError(PopdynError):
 
     def quote(self, line: str) -> None:
         """Attach the part of the offending line around the column, with a caret beneath."""
-        first = max(0, self.column - 61)
-        shown = "".join(c if c.isprintable() else " " for c in line[first : first + 90])
+        first = max(0, self.column - 1 - _EXCERPT_LEAD)
+        shown = "".join(
+            c if c.isprintable() else " " for c in line[first : first + _EXCERPT_LENGTH]
+        )
         self.excerpt = f"\n    {shown}\n    {' ' * (self.column - 1 - first)}^"
 
     def __str__(self) -> str:
@@ -39,11 +48,11 @@ class ModelError(PopdynError):
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is most likely a slip for."""
+    """The choice of which `word` is most likely a misspelling, or None if none is close."""
     from difflib import get_close_matches  # slow to import, and needed only after a mistake
 
     folded = {choice.lower(): choice for choice in choices}
-    matches = get_close_matches(word.lower(), folded, n=1, cutoff=0.65)
+    matches = get_close_matches(word.lower(), folded, n=1, cutoff=_MIN_SIMILARITY)
     return folded[matches[0]] if matches else None
 
 

@@ -1,4 +1,4 @@
-"""A model: equations with values, a start, and words for its symbols."""
+"""The public `Model` class: equations with values, a start, and descriptions of their symbols."""
 
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar
@@ -50,8 +50,8 @@ class Model:
             raise unknown("name in the model", name, system.names)
         for name in system.presets:
             self.preset(name)
-        for doubt in equations.doubts:
-            warn(doubt)
+        for message in equations.warnings:
+            warn(message)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -115,6 +115,6 @@ class Model:
 
 def with_system(model: AnyModel, system: System) -> AnyModel:
     """A copy of a model, of the same class and title, that holds another system."""
-    twin = object.__new__(type(model))
-    twin.__dict__.update(model.__dict__, system=system)
-    return twin
+    copy = object.__new__(type(model))
+    copy.__dict__.update(model.__dict__, system=system)
+    return copy

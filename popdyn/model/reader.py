@@ -1,4 +1,4 @@
-"""Statements to equations: which names are variables, parameters and named expressions."""
+"""Turns statements into equations, and sorts names into variables, parameters and expressions."""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -18,22 +18,29 @@ from popdyn.model.expressions.tree import (
     walk,
 )
 from popdyn.model.reading import unlikely
-from popdyn.model.reading.functions import Function, defined, written_out
+from popdyn.model.reading.functions import Function, define_function, inline_calls
 from popdyn.model.reading.parser import Parser
 from popdyn.model.reading.pasted import MAX_DEPTH, too_deep
-from popdyn.model.reading.roles import Roles, sort_out, time_name
+from popdyn.model.reading.roles import Roles, classify_statements, time_name
 from popdyn.model.reading.splitting import split_statements
 from popdyn.model.reading.tokens import MAX_BYTES, Token, lines
 from popdyn.model.reading.words import Vocabulary
 from popdyn.model.statements import Definition, Rate, Stop
 
-_MOST_DOUBTS = 20
+# Further warnings about one text are dropped, so that they do not flood the user.
+_MAX_WARNINGS = 20
+# An error about a circular definition lists at most this many names of the cycle.
+_MAX_CYCLE_NAMES = 8
+# All the formulas together may have this many nodes once their function calls are inlined.
+_MAX_TOTAL_NODES = 2 * MAX_BYTES
+# Results are cached for this many texts, since the same text is often read repeatedly.
+_CACHED_TEXTS = 32
 
 Parsers = dict[tuple[str, str], Parser]
 
 
 def _check_constants(expr: Expr, token: Token) -> None:
-    """Refuse 1/0 and 9^9^9^9 here, where the place is known."""
+    """Refuse constants such as 1/0 and 9^9^9^9 while their position in the text is known."""
     parts = [a for e in walk(expr) if e.names for a in e.args] if expr.names else [expr]
     try:
         for part in parts:
@@ -48,51 +55,58 @@ def _check_constants(expr: Expr, token: Token) -> None:
         ) from None
 
 
-def _in_order(
-    needs: Mapping[str, Iterable[str]], roles: Roles, role: str, advice: str
+def _dependency_order(
+    dependencies: Mapping[str, Iterable[str]], roles: Roles, role: str, advice: str
 ) -> list[str]:
-    """The names, each after those that it uses."""
-    graph = {name: sorted(n for n in used if n in needs) for name, used in needs.items()}
+    """Sort names topologically, so that each comes after those it uses. A cycle is an error."""
+    graph = {
+        name: sorted(n for n in used if n in dependencies) for name, used in dependencies.items()
+    }
     try:
         return list(TopologicalSorter(graph).static_order())
     except CycleError as error:
-        loop = error.args[1][::-1]
-        raise roles[role][loop[0]].name.error(
-            f"'{loop[0]}' is defined in terms of itself: {' uses '.join(loop[:8])}.",
-            advice.format(loop[0]),
+        cycle = error.args[1][::-1]
+        raise roles[role][cycle[0]].name.error(
+            f"'{cycle[0]}' is defined in terms of itself: "
+            f"{' uses '.join(cycle[:_MAX_CYCLE_NAMES])}.",
+            advice.format(cycle[0]),
         ) from None
 
 
-def _parsers(roles: Roles, given: frozenset[str], doubts: list[str]) -> tuple[Parsers, Vocabulary]:
+def _parsers(
+    roles: Roles, given: frozenset[str], warnings: list[str]
+) -> tuple[Parsers, Vocabulary]:
     time, signatures = time_name(roles), {n: s.arguments for n, s in roles["function"].items()}
     words = Vocabulary({*roles["rate"], *roles["value"], *given}, roles["rate"], signatures, time)
-    words.doubts = doubts
+    words.warnings = warnings
     bodies = {
         (role, name): (statement.body, statement.arguments if role == "function" else ())
         for role in ("rate", "value", "start", "function")
         for name, statement in roles[role].items()
     }
     words.guess(list(bodies.values()))
-    words.trace({n: s.body for n, s in (roles["value"] | roles["function"]).items()})
+    words.find_dependencies({n: s.body for n, s in (roles["value"] | roles["function"]).items()})
     parsers = {key: Parser(body, words, local) for key, (body, local) in bodies.items()}
     for parser in parsers.values():
-        doubts += unlikely.in_formula(parser.tokens, words, parser.local)
+        warnings += unlikely.in_formula(parser.tokens, words, parser.local)
     return parsers, words
 
 
 def _functions(roles: Roles, parsers: Parsers, written: Mapping[str, Expr]) -> dict[str, Function]:
-    needs = {name: parsers["function", name].uses for name in written}
+    dependencies = {name: parsers["function", name].uses for name in written}
     found: dict[str, Function] = {}
-    for name in _in_order(needs, roles, "function", "A function cannot call itself."):
+    for name in _dependency_order(
+        dependencies, roles, "function", "A function cannot call itself."
+    ):
         statement = roles["function"][name]
-        found[name] = defined(statement.arguments, written[name], found, statement.name)
+        found[name] = define_function(statement.arguments, written[name], found, statement.name)
     return {name: found[name] for name in written}
 
 
 def _read(text: str, given: frozenset[str]) -> Equations:
-    doubts: list[str] = []
-    roles = sort_out(split_statements(text, doubts))
-    parsers, words = _parsers(roles, given, doubts)
+    warnings: list[str] = []
+    roles = classify_statements(split_statements(text, warnings))
+    parsers, words = _parsers(roles, given, warnings)
     written: dict[str, dict[str, Expr]] = {role: {} for role in roles}
     uses: dict[str, Token] = {}
     for (role, name), parser in parsers.items():
@@ -101,19 +115,19 @@ def _read(text: str, given: frozenset[str]) -> Equations:
             uses.setdefault(used, token)
     unvalued = {n: token for n, token in uses.items() if n not in words.known or n in given}
     functions = _functions(roles, parsers, written["function"])
-    full: dict[tuple[str, str], Expr] = {}
-    room = 2 * MAX_BYTES
+    inlined: dict[tuple[str, str], Expr] = {}
+    nodes_left = _MAX_TOTAL_NODES
     for role, name in (key for key in parsers if key[0] != "function"):
         first = roles[role][name].body[0]
-        full[role, name] = written_out(written[role][name], functions, first)
-        _check_constants(full[role, name], first)
-        if (room := room - len(walk(full[role, name]))) < 0:
+        inlined[role, name] = inline_calls(written[role][name], functions, first)
+        _check_constants(inlined[role, name], first)
+        if (nodes_left := nodes_left - len(walk(inlined[role, name]))) < 0:
             raise first.error(
                 "Written out in full, the model is over the limit of 64 kB.", "Shorten it."
             )
 
-    named = {name: expr for name, expr in written["value"].items() if full["value", name].names}
-    meanings: dict[Expr, Expr] = {}
+    named = {name: expr for name, expr in written["value"].items() if inlined["value", name].names}
+    expansions: dict[Expr, Expr] = {}
     depths: dict[str, int] = {}
 
     def expand(role: str, name: str) -> Expr:
@@ -121,23 +135,30 @@ def _read(text: str, given: frozenset[str]) -> Equations:
         depth = parser.deepest + max((depths.get(used, 0) for used in parser.uses), default=0)
         if depth > MAX_DEPTH:
             raise too_deep(roles[role][name].name)
-        expr = replace(full[role, name], meanings)
+        expr = replace(inlined[role, name], expansions)
         if role == "value":
-            depths[name], meanings[symbol(name)] = depth + 1, expr
+            depths[name], expansions[symbol(name)] = depth + 1, expr
         return expr
 
-    needs = {name: full["value", name].names for name in named}
-    order = _in_order(needs, roles, "value", "Break the loop, or write {}' = ... if it is a rate.")
+    dependencies = {name: inlined["value", name].names for name in named}
+    order = _dependency_order(
+        dependencies, roles, "value", "Break the loop, or write {}' = ... if it is a rate."
+    )
     expanded = {name: expand("value", name) for name in order}
     starts = {name: expand("start", name) for name in written["start"]}
     for name, expr in starts.items():
-        if moving := sorted(expr.names & {*roles["rate"], TIME}):
+        if time_dependent := sorted(expr.names & {*roles["rate"], TIME}):
             raise (
                 roles["start"][name]
                 .body[0]
-                .error(f"A start cannot depend on '{moving[0]}'.", "Use numbers and parameters.")
+                .error(
+                    f"A start cannot depend on '{time_dependent[0]}'.",
+                    "Use numbers and parameters.",
+                )
             )
-    doubts += unlikely.slips(unvalued, [name for name in written["value"] if name not in uses])
+    warnings += unlikely.misspellings(
+        unvalued, [name for name in written["value"] if name not in uses]
+    )
     return Equations(
         statements=(
             *(Rate(name, formula) for name, formula in written["rate"].items()),
@@ -152,19 +173,19 @@ def _read(text: str, given: frozenset[str]) -> Equations:
         rates={name: guarded(expand("rate", name)) for name in written["rate"]},
         named=expanded,
         starts=starts,
-        values={n: evaluate(full["value", n], {}) for n in written["value"] if n not in named},
+        values={n: evaluate(inlined["value", n], {}) for n in written["value"] if n not in named},
         unvalued=unvalued,
         functions=functions,
         guessed=frozenset(words.guesses),
-        doubts=tuple(dict.fromkeys(doubts))[:_MOST_DOUBTS],
+        warnings=tuple(dict.fromkeys(warnings))[:_MAX_WARNINGS],
     )
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=_CACHED_TEXTS)
 def read(text: str, given: frozenset[str] = frozenset()) -> Equations:
     """Read model text, or raise a `ModelError` that points into it.
 
-    The words in `given` are single names, whose values will come from elsewhere.
+    Each word in `given` is read as one name, never as a product. Its value is supplied later.
     """
     try:
         return _read(text, given)

@@ -36,7 +36,7 @@ class Statement(ABC):
 
     @property
     def key(self) -> object:
-        """What the digest of the equations holds for this statement.
+        """This statement's contribution to the digest of the equations.
 
         Links store that digest, so the key of a released statement must not change.
         """
@@ -91,7 +91,7 @@ class Definition(Statement):
         return to_text(self.left), to_text(self.formula)
 
     def substituted(self, changes: Mapping[Expr, Expr]) -> Self:
-        """A function's own arguments are left as they are."""
+        """A copy with some names replaced, except for a function's own arguments."""
         outer = {old: new for old, new in changes.items() if old not in self.left.args}
         return replace(self, formula=swapped(self.formula, outer))
 
@@ -150,5 +150,5 @@ def as_model_text(statements: Iterable[Statement]) -> str:
 
 
 def as_latex(statements: Iterable[Statement]) -> str:
-    """The statements one under another, without dollar signs."""
+    """The statements as LaTeX, one under another, without dollar signs."""
     return aligned([statement.latex for statement in statements])

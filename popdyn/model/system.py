@@ -18,6 +18,9 @@ from popdyn.model.reading.tokens import canonical, lines
 from popdyn.model.statements import Start, Statement, Value
 from popdyn.model.symbols import Symbol
 
+# An error about parameters without values lists at most this many of them.
+_MAX_NAMES_LISTED = 8
+
 
 @dataclass(eq=False)
 class System:
@@ -98,13 +101,13 @@ class System:
 
     def nonnegative(self) -> list[str]:
         """The variables that cannot go negative from this start, and are shown only above zero."""
-        start, read = self.start, self.equations
+        start, equations = self.start, self.equations
         found = [
             name
-            for name, rate in read.rates.items()
+            for name, rate in equations.rates.items()
             if start.get(name, 0) >= 0
             and (
-                name in read.stops
+                name in equations.stops
                 or (
                     divide_out(rate, name, lambda _: True) is not None
                     and not self.is_symmetric(name)
@@ -112,11 +115,16 @@ class System:
                 or (self.about(name).range or [1])[0] == 0
             )
         ]
-        lows = [*start.values(), *((self.about(name).range or [0])[0] for name in read.rates)]
-        if len(found) < len(read.rates) and min(lows) >= 0:
+        lower_values = [
+            *start.values(),
+            *((self.about(name).range or [0])[0] for name in equations.rates),
+        ]
+        if len(found) < len(equations.rates) and min(lower_values) >= 0:
             values = tuple(self.values.items())
             return (
-                list(read.rates) if is_population(read.formulas, self.variables, values) else found
+                list(equations.rates)
+                if is_population(equations.formulas, self.variables, values)
+                else found
             )
         return found
 
@@ -129,6 +137,7 @@ class System:
         return plain and is_odd_and_curved(self.equations.rates[name], name)
 
     def about(self, name: str) -> Symbol:
+        """The description, unit, range and color of a name. They are blank if none were given."""
         return self.symbols.get(name, Symbol())
 
     def label(self, name: str) -> str:
@@ -140,7 +149,10 @@ class System:
         return f"{label} ({about.unit})" if about.unit else label
 
     def checked(self, kind: str, values: Mapping[str, float]) -> dict[str, float]:
-        """The values under the model's own spellings. `kind` is "variable" or "parameter"."""
+        """Validate values, and key them by the model's own spelling of each name.
+
+        `kind` is "variable" or "parameter", whichever the names must be.
+        """
         allowed = self.variables if kind == "variable" else self.parameter_names
         checked = {}
         for given, value in values.items():
@@ -166,14 +178,14 @@ class System:
         return replace(expr, {symbol(n): e for n, e in self.equations.named.items()})
 
     def condition(self, text: str) -> Expr:
-        """Read a condition such as "R = 2*K", as its left side less its right."""
+        """Read a condition such as "R = 2*K", and return its left side minus its right side."""
         left, _, right = text.partition("=")
         expr = sub(self.expression(left), self.expression(right.strip() or "0"))
         self.require_values(expr)
         return expr
 
     def require_values(self, *others: Expr) -> dict[str, float]:
-        """The parameters, after checking that no rate, nor any of `others`, lacks a value."""
+        """Return the parameter values. It is an error if a rate or one of `others` lacks one."""
         if not self.equations.unvalued:
             return self.values
         needed = self.equations.used_names.union(*(expr.names for expr in others))
@@ -182,7 +194,7 @@ class System:
             return self.values
         name = missing[0]
         advice = f"Add a line such as {name} = 1.{self.suggestion_for(name)}"
-        listed = ", ".join(f"'{n}'" for n in missing[:8])
+        listed = ", ".join(f"'{n}'" for n in missing[:_MAX_NAMES_LISTED])
         token = self.equations.unvalued[name]
         error = token.error(f"{listed} {'have' if missing[1:] else 'has'} no value.", advice)
         error.origin = self.origin
@@ -190,7 +202,7 @@ class System:
         raise error
 
     def suggestion_for(self, name: str) -> str:
-        """A sentence on what a name without a value may have been meant as, or an empty text."""
+        """A sentence that suggests what a name without a value was meant to be, or else ""."""
         if name == "e":
             return " For the exponential function, write exp(x)."
         valued = [n for n in self.names if n in self.values or n not in self.equations.unvalued]
@@ -198,7 +210,10 @@ class System:
         return f" Or did you mean '{guess}'?" if guess else ""
 
     def doubt_r0(self, exprs: Iterable[Expr], defined: Collection[str]) -> None:
-        """Warn if R0 is read as a start in an epidemic model, where it often means otherwise."""
+        """Warn if R0 is read as the start of R in an epidemic model.
+
+        There it often means the basic reproduction number instead.
+        """
         epidemic = "R" in self.variables and any(name[0] == "I" for name in self.variables)
         if epidemic and "R0" not in defined and any("R0" in expr.names for expr in exprs):
             warn(
@@ -235,7 +250,7 @@ class System:
         if not self.equations.guessed:
             return self
         whole = self.equations.guessed.intersection(names)
-        # Another spelling of a name that the text defines is that name.
+        # A word that is another spelling of a name in the text still refers to that name.
         whole -= {n for n in whole if any(x in self.names for x in other_spellings(n))}
         if not whole:
             return self
@@ -243,7 +258,7 @@ class System:
         changed = self.changed(whole_words=words, equations=read(self.source, words))
         if not self.values.keys() <= set(changed.parameter_names):
             return self
-        withdraw(self.equations.doubts)
-        for doubt in changed.equations.doubts:
-            warn(doubt)
+        withdraw(self.equations.warnings)
+        for message in changed.equations.warnings:
+            warn(message)
         return changed

@@ -9,6 +9,9 @@ from popdyn.model.model import Model, with_system
 from popdyn.model.reader import read
 from popdyn.model.statements import as_model_text
 
+# Only this many names without values are checked for misspellings, which is slow.
+_MAX_NAMES_CHECKED = 8
+
 
 def changed(model: Model, **changes: Any) -> Model:
     """A copy with other attributes of its `System`, such as `symbols` or `equations`."""
@@ -27,10 +30,10 @@ def with_default_values(model: Model) -> Model:
     missing = [name for name in system.equations.unvalued if name not in system.values]
     if missing:
         names, many = in_words(f"'{name}'" for name in missing), len(missing) > 1
-        hint = next(filter(None, map(system.suggestion_for, missing[:8])), "")
+        hint = next(filter(None, map(system.suggestion_for, missing[:_MAX_NAMES_CHECKED])), "")
         hint = hint if not many or "exp" in hint else ""
         warn(
-            system.equations.unvalued[missing[0]].doubt(
+            system.equations.unvalued[missing[0]].warning(
                 f"{names} {'have' if many else 'has'} no value, so 1 is used. Add a line such "
                 f"as {missing[0]} = 1.{hint}"
             )
@@ -43,7 +46,7 @@ def shifted_in_time(model: Model, origin: float) -> Model:
     system = model.system
     if system.autonomous or not origin:
         return model
-    later = {symbol(TIME): add(symbol(TIME), num(origin))}
-    text = as_model_text(statement.substituted(later) for statement in system.statements())
+    shift = {symbol(TIME): add(symbol(TIME), num(origin))}
+    text = as_model_text(statement.substituted(shift) for statement in system.statements())
     words = frozenset(system.equations.unvalued.keys() - system.values.keys())
     return changed(model, source=text, whole_words=words, equations=read(text, words))

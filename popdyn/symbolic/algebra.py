@@ -15,10 +15,10 @@ from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.identities import is_zero
 from popdyn.symbolic.results import Formula, formula, matrix_latex
-from popdyn.symbolic.signs import deciding
+from popdyn.symbolic.signs import simplify_sign
 
 # Equations longer than this, in characters of model text, are set on several lines.
-_LINE = 46
+_MAX_LINE_LENGTH = 46
 
 
 def _statements(text: str) -> list[str]:
@@ -69,14 +69,14 @@ class Algebra:
 
     def _set(self, chains: Sequence[Sequence[Expr]], at: str = "") -> Formula:
         """Typeset equations, on one line if they are short."""
-        short = sum(len(to_text(side)) for chain in chains for side in chain) <= _LINE
+        short = sum(len(to_text(side)) for chain in chains for side in chain) <= _MAX_LINE_LENGTH
         rows = []
         for first, *rest in chains:
             lines = [f"&= {to_latex(side)}" for side in rest]
             lines = [" ".join(lines).replace("&", "")] if short else lines or ["&"]
             rows += [f"{to_latex(first)} {lines[0]}".strip(), *lines[1:]]
         last = chains[-1][-1]
-        full = self._names.model.system.equations.in_full(last)
+        full = self._names.model.system.equations.inline_functions(last)
         latex = r", \quad ".join(rows) if short else aligned(rows)
         return Formula(latex, to_text(last), self._value(full, at), self._names)
 
@@ -98,9 +98,9 @@ class Algebra:
         return self._set(chains, at)
 
     def show(self, *defined: str) -> Formula:
-        """The definitions of some names, or for "R'" the model's own equation."""
-        read = self._names.model.system.equations
-        known = self._written | {f"{name}'": tree for name, tree in read.written_rates.items()}
+        """Typeset the definitions of some names. A name such as "R'" gives the model's equation."""
+        equations = self._names.model.system.equations
+        known = self._written | {f"{name}'": tree for name, tree in equations.written_rates.items()}
         for name in set(defined).difference(known):
             raise PopdynError(f"'{name}' is not defined. These are: {', '.join(known)}.")
         return self._set([[self._sides(name)[0], known[name]] for name in defined])
@@ -116,7 +116,7 @@ class Algebra:
         )
 
     def solves(self, solution: str) -> Formula:
-        """Check a solution in t, such as "R = R0*exp(r*t)". An R0 in it must be its start."""
+        """Check a solution in t, such as "R = R0*exp(r*t)". If R0 appears, it must equal R(0)."""
         names, given = self._names, list(self._assignments(solution))
         curves = {names[name]: self._value(tree) for name, tree in given}
         for x, curve in curves.items():
@@ -125,7 +125,7 @@ class Algebra:
             self._require_equal(
                 f"that {solution} is a solution",
                 curve.diff(names[TIME]),
-                names.along_orbits(x).xreplace(curves),
+                names.time_derivative(x).xreplace(curves),
             )
             if (
                 curve.has(start := names[f"{x.name}0"])
@@ -171,10 +171,10 @@ class Algebra:
         return Formula(latex, to_text(right), self._value(right), self._names)
 
     def positive(self, expression: str, *, at: str = "", given: Sequence[str] = ()) -> Formula:
-        """Prove from its factors that an expression is positive, where those `given` are."""
+        """Prove from its factors that an expression is positive, assuming those `given` are."""
         tree = self._sides(expression)[0]
-        known = [deciding(self._value(self._sides(text)[0], at)) for text in given]
-        if deciding(value := self._value(tree, at), known) != 1:
+        known = [simplify_sign(self._value(self._sides(text)[0], at)) for text in given]
+        if simplify_sign(value := self._value(tree, at), known) != 1:
             raise PopdynError(
                 f"{expression} is not shown to be positive: it is {sympy.factor(value)}."
             )

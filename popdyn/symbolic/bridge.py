@@ -1,4 +1,4 @@
-"""Between our expression trees and SymPy's. No text is ever handed to SymPy to read."""
+"""Converts between our expression trees and SymPy's. SymPy is never given text to parse."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -33,8 +33,18 @@ _OPERATIONS: dict[str, Callable[..., Sym]] = _FUNCTIONS | {
 
 STAR = "*"
 
+# A fraction with a larger denominator is printed as a decimal, if it has a short enough one.
+_MAX_FRACTION_DENOMINATOR = 12
+# That decimal must end within this many places.
+_MAX_DECIMAL_PLACES = 12
+# Expressions are evaluated to this many digits, well beyond a float's, before they are rounded.
+_EVALUATION_DIGITS = 30
+# The factored form is preferred even if it has this many more operations than another.
+_FACTORING_ALLOWANCE = 2
+
 
 def _signed(model: Model) -> set[str]:
+    """The names of the parameters and variables that may be negative."""
     numbers = model.system.values | model.start
     negative = {
         name
@@ -57,7 +67,7 @@ class Names:
 
     Attributes:
         signed: The names that may be negative.
-        quantities: The meaning of each quantity in whose terms conditions are to be given.
+        quantities: The definition of each named quantity, such as R0, used to state conditions.
     """
 
     def __init__(self, model: Model, signed: set[str] | None = None) -> None:
@@ -76,8 +86,8 @@ class Names:
             return sympy.Symbol(name, real=True)
         return sympy.Symbol(name, positive=True)
 
-    def along_orbits(self, expr: Sym) -> Sym:
-        """The rate of change of an expression."""
+    def time_derivative(self, expr: Sym) -> Sym:
+        """The total time derivative of an expression along the model's orbits."""
         terms = (expr.diff(x) * rate for x, rate in zip(self.variables, self.rates, strict=True))
         return expr.diff(self[TIME]) + sympy.Add(*terms)
 
@@ -88,54 +98,71 @@ class Names:
                 return sympy.Rational(exact.numerator, exact.denominator)
             if expr.op == "name":
                 return (meanings or {}).get(expr.name, self[expr.name])
-            return self.along_orbits(args[0]) if expr.op == "prime" else _OPERATIONS[expr.op](*args)
+            return (
+                self.time_derivative(args[0]) if expr.op == "prime" else _OPERATIONS[expr.op](*args)
+            )
 
         return fold(root, visit)
 
-    def _rank(self, factor: Sym) -> tuple[Any, ...]:
-        """Numbers, parameters, variables, functions and then brackets, as a textbook has them."""
+    def _factor_order(self, factor: Sym) -> tuple[Any, ...]:
+        """A sort key for textbook order: numbers, parameters, variables, functions, brackets."""
         base = factor.as_base_exp()[0]
         if not base.is_Symbol:
             return 3 + base.is_Add, sympy.count_ops(factor), str(factor)
         name = base.name.removesuffix(STAR)
         order = [*self.model.system.parameter_names, name, *self.model.variables, TIME]
-        late = name in self.model.variables or name == TIME
-        return 1 + late, len(order) - order[::-1].index(name) if late else order.index(name), name
+        is_dynamic = name in self.model.variables or name == TIME
+        return (
+            1 + is_dynamic,
+            len(order) - order[::-1].index(name) if is_dynamic else order.index(name),
+            name,
+        )
 
-    def _turn_brackets(self, number: Sym, factors: list[tuple[Sym, Sym]]) -> Sym:
-        """Make each difference positive for the model's values, or have it absorb a minus sign."""
+    def _orient_differences(self, coefficient: Sym, factors: list[tuple[Sym, Sym]]) -> Sym:
+        """Negate bracketed differences so that each is positive for the model's values.
+
+        A difference whose sign is unknown may absorb a leading minus sign instead. `factors` is
+        changed in place, and the new coefficient is returned.
+        """
         undecided = []
         for i, (base, power) in enumerate(factors):
             if base.is_Add and power.is_Integer:
-                minus = sum(bool(term.as_coeff_Mul()[0] < 0) for term in base.args) / len(base.args)
-                value = self.number(base) if 0 < minus < 1 else None
-                if (value.real < 0 if value else minus > 0.5) and (
-                    value or minus == 1 or power % 2 == 0
+                negative_fraction = sum(
+                    bool(term.as_coeff_Mul()[0] < 0) for term in base.args
+                ) / len(base.args)
+                value = self.number(base) if 0 < negative_fraction < 1 else None
+                if (value.real < 0 if value else negative_fraction > 0.5) and (
+                    value or negative_fraction == 1 or power % 2 == 0
                 ):
-                    factors[i], number = (-base, power), number * (-1) ** power
-                elif not value and minus and power % 2:
-                    undecided.append((minus, i))
-        if number < 0 and undecided:
+                    factors[i], coefficient = (-base, power), coefficient * (-1) ** power
+                elif not value and negative_fraction and power % 2:
+                    undecided.append((negative_fraction, i))
+        if coefficient < 0 and undecided:
             base, power = factors[i := max(undecided)[1]]
-            factors[i], number = (-base, power), -number
-        return number
+            factors[i], coefficient = (-base, power), -coefficient
+        return coefficient
 
     def _product(self, expr: Sym) -> Expr:
-        number, rest = expr.as_coeff_Mul()
+        coefficient, rest = expr.as_coeff_Mul()
         factors = [
             f.as_base_exp() if f.is_Pow else (f, sympy.S.One)
             for f in sympy.Mul.make_args(rest)
             if f != 1
         ]
-        number = self._turn_brackets(number, factors)
-        above, below = (
-            [num(abs(number.p))] * (abs(number.p) != 1),
-            [num(number.q)] * (number.q != 1),
+        coefficient = self._orient_differences(coefficient, factors)
+        numerator, denominator = (
+            [num(abs(coefficient.p))] * (abs(coefficient.p) != 1),
+            [num(coefficient.q)] * (coefficient.q != 1),
         )
-        if number.q > 12 and 10**12 % number.q == 0:
-            above, below = [num(float(abs(number)))], []
-        for base, power in sorted(factors, key=lambda pair: self._rank(pair[0])):
-            side, power = (below, -power) if power.could_extract_minus_sign() else (above, power)
+        if (
+            coefficient.q > _MAX_FRACTION_DENOMINATOR
+            and 10**_MAX_DECIMAL_PLACES % coefficient.q == 0
+        ):
+            numerator, denominator = [num(float(abs(coefficient)))], []
+        for base, power in sorted(factors, key=lambda pair: self._factor_order(pair[0])):
+            side, power = (
+                (denominator, -power) if power.could_extract_minus_sign() else (numerator, power)
+            )
             tree = self.to_tree(base)
             side.append(
                 tree
@@ -146,10 +173,10 @@ class Names:
             )
         top, bottom = (
             parts[0] if len(parts) == 1 else node("mul", *parts) if parts else num(1)
-            for parts in (above, below)
+            for parts in (numerator, denominator)
         )
-        tree = node("div", top, bottom) if below else top
-        return node("neg", tree) if number < 0 else tree
+        tree = node("div", top, bottom) if denominator else top
+        return node("neg", tree) if coefficient < 0 else tree
 
     def to_tree(self, expr: Sym) -> Expr:
         if expr.is_Symbol:
@@ -162,9 +189,9 @@ class Names:
                 key=lambda term: (
                     bool(term.as_coeff_Mul()[0] < 0),
                     len(term.free_symbols & set(self.variables)),
-                    sorted(self._rank(f) for f in sympy.Mul.make_args(term) if not f.is_Number)[
-                        ::-1
-                    ],
+                    sorted(
+                        self._factor_order(f) for f in sympy.Mul.make_args(term) if not f.is_Number
+                    )[::-1],
                 ),
             )
             return node("add", *map(self.to_tree, terms))
@@ -183,7 +210,11 @@ class Names:
             for x, v in (self.values | dict(more or {})).items()
         }
         value = expr.xreplace(given)
-        return None if value.free_symbols or not value.is_finite else complex(value.evalf(30))
+        return (
+            None
+            if value.free_symbols or not value.is_finite
+            else complex(value.evalf(_EVALUATION_DIGITS))
+        )
 
 
 def shortest(forms: Iterable[Sym]) -> Sym:
@@ -191,22 +222,28 @@ def shortest(forms: Iterable[Sym]) -> Sym:
 
 
 def surd_parts(expr: Sym) -> tuple[Sym, Sym, Sym] | None:
-    """A, B and D, if the expression is A + B sqrt(D) with no other root of a sum in it."""
+    """Return A, B and D if the expression is A + B sqrt(D), with no other root of a sum in it."""
     roots = {p.base for p in expr.atoms(sympy.Pow) if p.base.is_Add and not p.exp.is_Integer}
     if len(roots) != 1:
         return None
-    (inside,), root = roots, sympy.Dummy()
-    powers = (p for p in expr.atoms(sympy.Pow) if p.base == inside and not p.exp.is_Integer)
-    halves = {p: root * inside ** (p.exp - sympy.S.Half) for p in powers if (2 * p.exp).is_Integer}
+    (radicand,), root = roots, sympy.Dummy()
+    powers = (p for p in expr.atoms(sympy.Pow) if p.base == radicand and not p.exp.is_Integer)
+    halves = {
+        p: root * radicand ** (p.exp - sympy.S.Half) for p in powers if (2 * p.exp).is_Integer
+    }
     plain = expr.xreplace(halves)
     if not halves or not plain.is_polynomial(root):
         return None
-    rest = sympy.rem(sympy.Poly(plain, root), sympy.Poly(root**2 - inside, root))
-    return sympy.factor(rest.nth(0)), sympy.factor(rest.nth(1)), inside
+    rest = sympy.rem(sympy.Poly(plain, root), sympy.Poly(root**2 - radicand, root))
+    return sympy.factor(rest.nth(0)), sympy.factor(rest.nth(1)), radicand
 
 
 def tidy(expr: Sym) -> Sym:
-    """Factored, unless that is clearly longer than some other form."""
+    """Factor an expression, unless that makes it clearly longer than some other form."""
     factored = sympy.factor(expr)
     plain = shortest([expr, sympy.factor_terms(expr)])
-    return factored if sympy.count_ops(factored) <= sympy.count_ops(plain) + 2 else plain
+    return (
+        factored
+        if sympy.count_ops(factored) <= sympy.count_ops(plain) + _FACTORING_ALLOWANCE
+        else plain
+    )

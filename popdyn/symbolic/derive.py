@@ -16,12 +16,31 @@ from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.numerics.progress import report
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.conserved import reduced
-from popdyn.symbolic.limits import within
+from popdyn.symbolic.limits import with_time_limit
 from popdyn.symbolic.quantities import in_named_terms, name_quantities
 from popdyn.symbolic.results import Derivation, assignments, formula, matrix_latex, tex
-from popdyn.symbolic.signs import as_in_a_textbook, conditions, in_words, inequality, radicands
+from popdyn.symbolic.signs import (
+    conditions,
+    conditions_in_words,
+    inequality,
+    radicands,
+    textbook_form,
+)
 from popdyn.symbolic.solving import EquilibriumFormula, cases, solve_case
 from popdyn.symbolic.stability import ClosedForm, add_stability
+
+# With no more than this many seconds left, no further case is attempted.
+_MIN_CASE_SECONDS = 0.1
+# The general Jacobian may use the time limit divided by this.
+_JACOBIAN_TIME_DIVISOR = 5
+# The time limit divided by this is reserved for the conditions of existence and stability.
+_CONDITIONS_TIME_DIVISOR = 3
+# With more variables than this, the general Jacobian is too large to show.
+_MAX_JACOBIAN_VARIABLES = 4
+# The table of numerical equilibria is cut off after this many rows.
+_MAX_TABLE_ROWS = 64
+# The significant digits shown for values and states, and for eigenvalues.
+_VALUE_DIGITS, _EIGENVALUE_DIGITS = 6, 4
 
 
 @dataclass
@@ -36,7 +55,7 @@ class Equilibria(Derivation):
     missing: list[str] = field(default_factory=list)
 
     def having(self, *present: str) -> ClosedForm:
-        """The part for the one equilibrium at which just these variables are not zero."""
+        """The derivation for the one equilibrium at which exactly these variables are not zero."""
         found = [point for point in self.equilibria if set(point.present) == set(present)]
         if len(found) != 1:
             raise PopdynError(
@@ -46,30 +65,38 @@ class Equilibria(Derivation):
         return found[0]
 
 
-def _existence(state: dict[Sym, Sym], sides: list[Sym]) -> list[Sym] | None:
-    """What must be positive for the roots to be real and no population negative."""
+def _existence(state: dict[Sym, Sym], branch_conditions: list[Sym]) -> list[Sym] | None:
+    """The expressions that must be positive for an equilibrium to be real and feasible.
+
+    Feasible means that no population is negative. The result is None if that never holds.
+    """
     real = conditions(radicands(list(state.values())))
     if real is None:
         return None
-    signs = conditions([v for x, v in state.items() if x.is_positive and v != 0] + sides, real)
+    signs = conditions(
+        [v for x, v in state.items() if x.is_positive and v != 0] + branch_conditions, real
+    )
     return None if signs is None else conditions([*real, *signs]) if real else signs
 
 
 def _describe(
     names: Names,
     solution: EquilibriumFormula,
-    others: dict[Sym, Sym],
+    eliminated: dict[Sym, Sym],
     seconds: float,
     missing: list[str],
 ) -> ClosedForm | None:
-    """`others` gives the variables that were left out for a conserved total."""
-    state = solution.state | {x: tidy(v.xreplace(solution.state)) for x, v in others.items()}
+    """Derive one equilibrium's conditions for existence and stability, or None if it never exists.
+
+    `eliminated` gives each variable that was eliminated by a conserved total.
+    """
+    state = solution.state | {x: tidy(v.xreplace(solution.state)) for x, v in eliminated.items()}
     stars = {x: names[x.name + STAR] for x in state}
-    known = _existence(state, solution.sides)
+    known = _existence(state, solution.branch_conditions)
     if known is None:
         return None
     part = ClosedForm(present=tuple(x.name for x, v in state.items() if v != 0))
-    shown = {x: as_in_a_textbook(v) for x, v in state.items()}
+    shown = {x: textbook_form(v) for x, v in state.items()}
     part.results = {x.name: formula(names, v, name_latex(x.name + STAR)) for x, v in shown.items()}
     part.exists = [inequality(names, expr) for expr in known]
     given = {
@@ -93,11 +120,11 @@ def _describe(
     if known:
         part._say(
             f"It exists{', with no population negative,' * any(x.is_positive for x in state)} when "
-            f"{in_words(names, [k.xreplace(stars) for k in known])}."
+            f"{conditions_in_words(names, [k.xreplace(stars) for k in known])}."
         )
     before = list(part._blocks)
     try:
-        done = within(seconds, partial(add_stability, part, names, solution, known))
+        done = with_time_limit(seconds, partial(add_stability, part, names, solution, known))
     except NotImplementedError:
         done = False
     if not done:
@@ -108,30 +135,35 @@ def _describe(
     return part
 
 
-def _numbers(whole: Equilibria, model: Model) -> None:
+def _add_numerical_table(derivation: Equilibria, model: Model) -> None:
+    """Append a table of the equilibria that are found numerically with the model's values."""
     try:
         found = analyze(model)
     except PopdynError:
         return  # some parameter has no value
     values = ", ".join(
-        f"${name_latex(n)} = {number_latex(x, 6)}$" for n, x in model.parameters.items()
+        f"${name_latex(n)} = {number_latex(x, _VALUE_DIGITS)}$" for n, x in model.parameters.items()
     )
-    whole._say("### With numbers")._say(f"With {values}:" if values else "")
+    derivation._say("### With numbers")._say(f"With {values}:" if values else "")
 
     def row(point: Equilibrium) -> str:
         place = ", ".join(
-            f"${name_latex(n)} = {number_latex(x, 6)}$" for n, x in point.state.items()
+            f"${name_latex(n)} = {number_latex(x, _VALUE_DIGITS)}$" for n, x in point.state.items()
         )
         remarks = " (negative)" * (not point.feasible) + " (one of a continuum)" * (
             not point.isolated
         )
         return (
             f"| {place} | {point.kind}{remarks} | "
-            f"{', '.join(readable(v, 4) for v in point.eigenvalues)} |"
+            f"{', '.join(readable(v, _EIGENVALUE_DIGITS) for v in point.eigenvalues)} |"
         )
 
-    table = ["| Equilibrium | Kind | Eigenvalues |", "|---|---|---|", *map(row, found[:64])]
-    whole._say("\n".join(table) if found else "There is no equilibrium.")._say(
+    table = [
+        "| Equilibrium | Kind | Eigenvalues |",
+        "|---|---|---|",
+        *map(row, found[:_MAX_TABLE_ROWS]),
+    ]
+    derivation._say("\n".join(table) if found else "There is no equilibrium.")._say(
         " ".join([*(f"At the start, {total}." for total in found.totals), *found.notes]).replace(
             "*", " "
         )
@@ -139,18 +171,25 @@ def _numbers(whole: Equilibria, model: Model) -> None:
 
 
 def solutions(names: Names, deadline: float, missing: list[str]) -> list[EquilibriumFormula]:
+    """Solve for the equilibria case by case, and add to `missing` whatever ran out of time.
+
+    Each case may use half of the time that is left.
+    """
     found: list[EquilibriumFormula] = []
     for case in cases(names):
-        left = deadline - time.process_time()
-        solved = within(left / 2 if left > 0.1 else 0, partial(solve_case, names, case))
+        seconds_left = deadline - time.process_time()
+        solved = with_time_limit(
+            seconds_left / 2 if seconds_left > _MIN_CASE_SECONDS else 0,
+            partial(solve_case, names, case),
+        )
         if solved is None:
             absent = ", ".join(e.name for e in case if e.is_Symbol)
             missing.append(
                 "the remaining equilibria"
-                if left <= 0.1
+                if seconds_left <= _MIN_CASE_SECONDS
                 else f"the equilibria with {absent or 'nothing'} absent"
             )
-            if left <= 0.1:
+            if seconds_left <= _MIN_CASE_SECONDS:
                 break
         for new in solved or []:
             if all((new.state, new.implicit) != (old.state, old.implicit) for old in found):
@@ -166,42 +205,52 @@ def solutions(names: Names, deadline: float, missing: list[str]) -> list[Equilib
     return [point for point in found if not any(on_continuum(point, other) for other in found)]
 
 
-def _set_out(whole: Equilibria, names: Names) -> tuple[Names, dict[Sym, Sym]]:
-    """Say what is assumed. Gives the names without the variables that totals fix, and those."""
+def _state_assumptions(derivation: Equilibria, names: Names) -> tuple[Names, dict[Sym, Sym]]:
+    """State the model and its assumptions, and eliminate variables by conserved totals.
+
+    Returns the names of the reduced model, and each eliminated variable in terms of the rest.
+    """
     model = names.model
-    whole._say("The model is", model.latex)
+    derivation._say("The model is", model.latex)
     if assumed := [
         f"${name_latex(n)}$" for n in model.system.parameter_names if n not in names.signed
     ]:
-        whole._say(f"We take {', '.join(assumed)} to be positive.")
+        derivation._say(f"We take {', '.join(assumed)} to be positive.")
     for quantity, meaning in names.quantities.items():
-        whole._say("We write", f"{tex(names, quantity)} = {tex(names, meaning)}")
+        derivation._say("We write", f"{tex(names, quantity)} = {tex(names, meaning)}")
         if quantity.is_positive and (needed := conditions([meaning])):
             plain = Names(model)
-            whole._say(f"and take it to be positive, which means that {in_words(plain, needed)}.")
-    names, totals, others = reduced(names)
+            derivation._say(
+                "and take it to be positive, which means that "
+                f"{conditions_in_words(plain, needed)}."
+            )
+    names, totals, eliminated = reduced(names)
     if totals:
         rows = [f"{tex(names, total)} &= {tex(names, expr)}" for total, expr in totals.items()]
-        whole._say("The rates leave this unchanged, so the start fixes it:", aligned(rows))
-        whole._say("That leaves", names.model.latex)
-    return names, others
+        derivation._say("The rates leave this unchanged, so the start fixes it:", aligned(rows))
+        derivation._say("That leaves", names.model.latex)
+    return names, eliminated
 
 
-def _linearization_in_general(whole: Equilibria, names: Names, seconds: float) -> None:
+def _add_general_jacobian(derivation: Equilibria, names: Names, seconds: float) -> None:
     def general() -> list[list[str]]:
         return [[tex(names, tidy(rate.diff(x))) for x in names.variables] for rate in names.rates]
 
     smooth = not any(rate.has(sympy.Min, sympy.Max, sympy.Abs) for rate in names.rates)
-    if not smooth or len(names.variables) > 4 or not (rows := within(seconds, general)):
+    if (
+        not smooth
+        or len(names.variables) > _MAX_JACOBIAN_VARIABLES
+        or not (rows := with_time_limit(seconds, general))
+    ):
         return
     if len(rows) == 1:
-        whole._say(
+        derivation._say(
             "Call the rate $f$. A small departure from an equilibrium shrinks where its slope is "
             "negative, and grows where it is positive. The slope is",
             f"f'({tex(names, names.variables[0])}) = {rows[0][0]}",
         )
     else:
-        whole._say(
+        derivation._say(
             "Small departures from an equilibrium obey the matrix of partial derivatives, the "
             "Jacobian:",
             "J = " + matrix_latex(rows),
@@ -217,40 +266,41 @@ def derive(model: Model, definitions: str = "", *, seconds: float = 20.0) -> Equ
 
     Args:
         definitions: Quantities in whose terms to give the conditions, as in "R0 = beta/gamma" or
-            "R* = d*h/(b - d)". A named expression of the model's serves too, if it holds only
-            parameters and nothing uses it.
-        seconds: After this long it says what could not be derived, and gives the numbers.
+            "R* = d*h/(b - d)". A named expression in the model counts as one too, if it contains
+            only parameters and nothing uses it.
+        seconds: The time limit. When it is reached, the result says what could not be derived, and
+            still gives the numbers.
     """
     VECTOR_FIELD.of(model, "A derivation")
     model.system.require_autonomous("equilibria")
     deadline = time.process_time() + positive(seconds, "The time limit")
-    names, whole = Names(model), Equilibria()
+    names, derivation = Names(model), Equilibria()
     name_quantities(names, definitions)
-    names, others = _set_out(whole, names)
-    whole._say(
+    names, eliminated = _state_assumptions(derivation, names)
+    derivation._say(
         "At an equilibrium every rate is zero. A product is zero when one of its factors is, "
         "so we try each factor of each rate in turn."
     )
-    _linearization_in_general(whole, names, seconds / 5)
-    found = solutions(names, deadline - seconds / 3, whole.missing)
+    _add_general_jacobian(derivation, names, seconds / _JACOBIAN_TIME_DIVISOR)
+    found = solutions(names, deadline - seconds / _CONDITIONS_TIME_DIVISOR, derivation.missing)
     for i, solution in enumerate(found):
         report("Deriving", i / len(found))
-        left = deadline - time.process_time()
-        if left < 0:
-            whole.missing.append("the conditions for the remaining equilibria")
+        seconds_left = deadline - time.process_time()
+        if seconds_left < 0:
+            derivation.missing.append("the conditions for the remaining equilibria")
             break
-        per_capita_rate = left if solution is found[-1] else left / 2
-        if part := _describe(names, solution, others, per_capita_rate, whole.missing):
-            whole.equilibria.append(part)
-            whole._say(f"### Equilibrium {len(whole.equilibria)}")._say(str(part))
-    if not whole.equilibria and not whole.missing:
-        whole._say(
+        time_allowed = seconds_left if solution is found[-1] else seconds_left / 2
+        if part := _describe(names, solution, eliminated, time_allowed, derivation.missing):
+            derivation.equilibria.append(part)
+            derivation._say(f"### Equilibrium {len(derivation.equilibria)}")._say(str(part))
+    if not derivation.equilibria and not derivation.missing:
+        derivation._say(
             "For general values there is no equilibrium at which the rates are defined and no "
             "population is negative."
         )
-    if whole.missing:
-        whole._say("### Not derived")._say(
-            f"In the time allowed we could not derive {'; '.join(whole.missing)}."
+    if derivation.missing:
+        derivation._say("### Not derived")._say(
+            f"In the time allowed we could not derive {'; '.join(derivation.missing)}."
         )
-    _numbers(whole, model)
-    return whole
+    _add_numerical_table(derivation, model)
+    return derivation

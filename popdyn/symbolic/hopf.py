@@ -11,20 +11,23 @@ from popdyn.model.model import Model
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD
 from popdyn.symbolic.bridge import Names, tidy
 from popdyn.symbolic.derive import solutions
-from popdyn.symbolic.integrals import SECONDS
-from popdyn.symbolic.limits import within
-from popdyn.symbolic.linearization import Linearization, coefficients, hurwitz
+from popdyn.symbolic.integrals import TIME_LIMIT_SECONDS
+from popdyn.symbolic.limits import with_time_limit
+from popdyn.symbolic.linearization import MAX_HURWITZ_DEGREE, Linearization, coefficients, hurwitz
 from popdyn.symbolic.results import Derivation, assignments, formula, tex
-from popdyn.symbolic.signs import conditions, holds, in_words
+from popdyn.symbolic.signs import conditions, conditions_in_words, holds
 from popdyn.symbolic.solving import EquilibriumFormula
 
 
 def closed_forms(names: Names, at: Sequence[str] | None) -> list[EquilibriumFormula]:
-    """The equilibria with just the variables `at` present; by default as many as can be."""
+    """The closed-form equilibria at which exactly the variables `at` are not zero.
+
+    By default, they are those with the most variables present.
+    """
     names.model.system.require_autonomous("equilibria")
     found = [
         s
-        for s in solutions(names, time.process_time() + SECONDS, [])
+        for s in solutions(names, time.process_time() + TIME_LIMIT_SECONDS, [])
         if not any(v.has(*s.state) for v in s.state.values())
     ]
     present = [{x.name for x, v in s.state.items() if v != 0} for s in found]
@@ -40,27 +43,29 @@ def closed_forms(names: Names, at: Sequence[str] | None) -> list[EquilibriumForm
 
 
 def _thresholds(names: Names, vary: str, solution: EquilibriumFormula, found: Derivation) -> None:
+    """Add to `found` each value of `vary` at which one equilibrium has a Hopf point."""
     linear, parameter = Linearization(names, solution), names[vary]
-    for block in (b for b in linear.blocks() if 2 <= b.rows <= 4):
-        a = [linear.written_out(c) for c in coefficients(block)]
+    for block in (b for b in linear.blocks() if 2 <= b.rows <= MAX_HURWITZ_DEGREE):
+        a = [linear.substitute_stars(c) for c in coefficients(block)]
         test = sympy.factor(-a[0] if block.rows == 2 else hurwitz(a))
-        square = a[1] if block.rows == 2 else a[2] / a[0]
+        omega_squared = a[1] if block.rows == 2 else a[2] / a[0]
         for root in sympy.solve(sympy.numer(test), parameter):
-            # With a negative square the eigenvalues are real and opposite: a neutral saddle.
-            there = [
+            # If omega squared is negative, the eigenvalues are real and opposite, so the point is a
+            # neutral saddle and not a Hopf point.
+            at_threshold = [
                 e.xreplace({parameter: root})
                 for e in (
-                    square,
+                    omega_squared,
                     *(v for x, v in solution.state.items() if x.is_positive and v != 0),
                 )
             ]
-            needed = conditions([*there, *[root] * bool(parameter.is_positive)])
+            needed = conditions([*at_threshold, *[root] * bool(parameter.is_positive)])
             if needed is None or holds(names, needed) is False:
                 continue
             suffix = str(len(found.results) // 2 + 1) if found.results else ""
             found.results[vary + suffix] = formula(names, tidy(root), name_latex(vary))
             found.results["omega" + suffix] = formula(
-                names, sympy.sqrt(sympy.factor(there[0])), r"\omega"
+                names, sympy.sqrt(sympy.factor(at_threshold[0])), r"\omega"
             )
             found._say(
                 "Take the equilibrium",
@@ -73,16 +78,17 @@ def _thresholds(names: Names, vary: str, solution: EquilibriumFormula, found: De
                 f"Two eigenvalues sum to zero when {what} is zero:", f"{tex(names, test)} = 0"
             )
             found._say("That happens at", found.results[vary + suffix].latex)
+            proviso = f", provided {conditions_in_words(names, needed)}" if needed else ""
             found._say(
-                r"There they are $\pm "
-                rf"i\omega${f', provided {in_words(names, needed)}' if needed else ''}, with",
+                rf"There they are $\pm i\omega${proviso}, with",
                 found.results["omega" + suffix].latex,
             )
 
 
 def hopf_threshold(model: Model, vary: str, *, at: Sequence[str] | None = None) -> Derivation:
-    """Where a pair of eigenvalues is imaginary, as the results `vary` and "omega".
+    """Find the value of the parameter `vary` at which a pair of eigenvalues is purely imaginary.
 
+    The results are that value, under the parameter's name, and the angular frequency "omega".
     Further thresholds are numbered from 2. One that the model's other values rule out is left out.
 
     Args:
@@ -92,7 +98,13 @@ def hopf_threshold(model: Model, vary: str, *, at: Sequence[str] | None = None) 
     (vary,) = model.system.checked("parameter", {vary: 0})
     names, found = Names(model), Derivation()
     chosen = closed_forms(names, at)
-    if within(SECONDS, lambda: [_thresholds(names, vary, s, found) for s in chosen]) is None:  # type: ignore[func-returns-value]
+
+    def search() -> bool:
+        for solution in chosen:
+            _thresholds(names, vary, solution, found)
+        return True
+
+    if with_time_limit(TIME_LIMIT_SECONDS, search) is None:
         return found._say(
             "The search ran out of time. The function `bifurcations` gives the numbers."
         )

@@ -6,11 +6,22 @@ import sympy
 
 from popdyn.symbolic.bridge import Sym
 
+# The numerical test uses this many random points, and evaluates to this many digits.
 _TRIALS, _DIGITS = 24, 50
+# A sum counts as zero below this fraction of its largest term, which leaves room for rounding.
+_TOLERANCE = 1e-35
+# Sample magnitudes lie within this many powers of ten of 1, so that exponentials stay moderate.
+_SAMPLE_DECADES = 0.7
+# The expression must be finite at more than this many of the points for the test to count.
+_TOO_FEW_POINTS = _TRIALS // 4
 
 
 def is_zero(expr: Sym) -> bool:
-    """Exactly, for a ratio of polynomials; otherwise to 35 digits at two dozen random points."""
+    """Whether an expression is identically zero.
+
+    The test is exact for a ratio of polynomials. Anything else is checked to 35 digits at two dozen
+    random points.
+    """
     symbols = sorted(expr.free_symbols, key=str)
     if expr.has(sympy.nan, sympy.zoo):
         return False
@@ -21,11 +32,12 @@ def is_zero(expr: Sym) -> bool:
         and all(p.exp.is_Integer for p in expr.atoms(sympy.Pow))
     ):
         return bool(sympy.expand(sympy.numer(sympy.together(expr))) == 0)
-    chance, tested = random.Random(0), 0
+    rng, tested = random.Random(0), 0
     for _ in range(_TRIALS):
         point = {
             x: sympy.Float(
-                10 ** chance.uniform(-0.7, 0.7) * (1 if x.is_positive else chance.choice((1, -1))),
+                10 ** rng.uniform(-_SAMPLE_DECADES, _SAMPLE_DECADES)
+                * (1 if x.is_positive else rng.choice((1, -1))),
                 _DIGITS,
             )
             for x in symbols
@@ -33,6 +45,6 @@ def is_zero(expr: Sym) -> bool:
         terms = [term.xreplace(point).evalf(_DIGITS) for term in sympy.Add.make_args(expr)]
         if all(term.is_finite and term.is_number for term in terms):
             tested += 1
-            if abs(sum(terms)) > 1e-35 * max(1, *map(abs, terms)):
+            if abs(sum(terms)) > _TOLERANCE * max(1, *map(abs, terms)):
                 return False
-    return tested > _TRIALS // 4
+    return tested > _TOO_FEW_POINTS

@@ -14,14 +14,22 @@ from sympy.core.random import rng
 from sympy.polys.polyconfig import query, setup
 
 T = TypeVar("T")
-_POINTS = "EEZ_NUMBER_OF_CONFIGS"
+# SymPy's setting for the number of evaluation points that it tries when factoring a polynomial.
+_POINTS_SETTING = "EEZ_NUMBER_OF_CONFIGS"
+# The value used for that setting. `_deterministic_factoring` says why the default is too low.
+_FACTORING_POINTS = 8
+# With less than this many seconds left, the deadline counts as reached.
+_DEADLINE_TOLERANCE = 1e-3
+# If the work has not stopped this many seconds after an interrupt, it is interrupted again.
+_RETRY_SECONDS = 0.5
 
 
 class _OutOfTime(BaseException):
-    """Not an `Exception`, so that SymPy's own handlers let it through."""
+    """Interrupts the work. It is not an `Exception`, so SymPy's own handlers let it through."""
 
 
 def _by_thread(seconds: float) -> Callable[[], None]:
+    """Start a watchdog thread that interrupts this one. Returns a function that cancels it."""
     import ctypes  # a browser has no threads, and need not load this
 
     target, done = ctypes.c_ulong(threading.get_ident()), threading.Event()
@@ -30,9 +38,9 @@ def _by_thread(seconds: float) -> Callable[[], None]:
     def watch() -> None:
         wait = seconds
         while not done.wait(wait):
-            if (wait := deadline - time.process_time()) < 1e-3:
+            if (wait := deadline - time.process_time()) < _DEADLINE_TOLERANCE:
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(_OutOfTime))
-                wait = 0.5
+                wait = _RETRY_SECONDS
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
@@ -45,6 +53,7 @@ def _by_thread(seconds: float) -> Callable[[], None]:
 
 
 def _by_profiler(seconds: float) -> Callable[[], None]:
+    """Check the deadline in a profiling hook, without threads. Returns a function to cancel it."""
     deadline = time.process_time() + seconds
 
     def check(*_: Any) -> None:
@@ -56,28 +65,28 @@ def _by_profiler(seconds: float) -> Callable[[], None]:
 
 
 @contextmanager
-def _without_luck() -> Iterator[None]:
-    """Make the same work take the same time.
+def _deterministic_factoring() -> Iterator[None]:
+    """Make SymPy's factoring deterministic, so that the same work takes the same time.
 
     SymPy learns whether a polynomial factors by trying three random points. If all three mislead
     it, it spends seconds on factors that do not exist. So it gets more points, and always the same.
     """
-    state, points = rng.getstate(), query(_POINTS)
+    state, points = rng.getstate(), query(_POINTS_SETTING)
     rng.seed(0)
-    setup(_POINTS, 8)
+    setup(_POINTS_SETTING, _FACTORING_POINTS)
     try:
         yield
     finally:
         rng.setstate(state)
-        setup(_POINTS, points)
+        setup(_POINTS_SETTING, points)
 
 
-def within(seconds: float, work: Callable[[], T]) -> T | None:
+def with_time_limit(seconds: float, work: Callable[[], T]) -> T | None:
     """The result of `work`, or None if it is not ready in time."""
     if seconds <= 0:
         return None
     try:
-        with _without_luck():
+        with _deterministic_factoring():
             cancel = (_by_profiler if sys.platform == "emscripten" else _by_thread)(seconds)
             try:
                 return work()

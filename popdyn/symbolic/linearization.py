@@ -5,19 +5,31 @@ from itertools import product
 import sympy
 
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
-from popdyn.symbolic.signs import deciding
+from popdyn.symbolic.signs import simplify_sign
 from popdyn.symbolic.solving import EquilibriumFormula
 
-# A coordinate with more operations than this is kept as a starred letter.
-_SHORT = 3
-# A trace or determinant is written out in the parameters if it has no more than this many.
-_READABLE = 45
-# A longer test is not searched for its sign.
-_LONGEST_SETTLED = 80
+# A coordinate with more operations than this is kept as a starred symbol, such as R*.
+_MAX_INLINE_OPS = 3
+# A trace or determinant is written in the parameters if it has at most this many operations.
+_MAX_READABLE_OPS = 45
+# No attempt is made to find the sign of a stability test with more operations than this.
+_MAX_SIGN_TEST_OPS = 80
+# A single coordinate is substituted into a test only if it has fewer operations than this.
+_SINGLE_COORDINATE_OPS_LIMIT = _MAX_READABLE_OPS / 4
+# Starred coordinates are substituted only if together they have fewer operations than this.
+_TOTAL_COORDINATE_OPS_LIMIT = 90
+# A block is abbreviated if more of its entries than this have a sum in the denominator.
+_MAX_RATIONAL_ENTRIES = 2
+# The Routh-Hurwitz conditions are written out for characteristic polynomials up to this degree.
+MAX_HURWITZ_DEGREE = 4
 
 
 class Linearization:
-    """`assumed` holds what must be positive for the rates to have these derivatives."""
+    """The Jacobian at one equilibrium.
+
+    `stars` gives the value of each coordinate that is kept as a starred symbol. `assumed` lists the
+    expressions that must be positive for the rates to have these derivatives.
+    """
 
     def __init__(self, names: Names, solution: EquilibriumFormula) -> None:
         self.names = names
@@ -25,7 +37,7 @@ class Linearization:
         self.stars = {
             names[x.name + STAR]: v
             for x, v in state.items()
-            if sympy.count_ops(v) > _SHORT or v.has(*state)
+            if sympy.count_ops(v) > _MAX_INLINE_OPS or v.has(*state)
         }
         at = {
             x: star if (star := names[x.name + STAR]) in self.stars else v for x, v in state.items()
@@ -37,28 +49,34 @@ class Linearization:
             per_capita_rate = sympy.Add(
                 *(sympy.powsimp(term / x, combine="exp") for term in sympy.Add.make_args(rate))
             )
-            # Where x is present its growth per head is zero, which drops a term from the diagonal.
+            # Where x is not zero its per capita rate is, which removes a term from the diagonal.
             simple = (
                 state[x] != 0
                 and x.is_positive
                 and not sympy.denom(sympy.together(per_capita_rate)).subs(x, 0).is_zero
             )
             row = [x * per_capita_rate.diff(y) if simple else rate.diff(y) for y in names.variables]
-            rows.append([self._shorter(tidy(self._at(entry, at))) for entry in row])
+            rows.append([self._shorter(tidy(self._evaluate_at(entry, at))) for entry in row])
         self.matrix = sympy.Matrix(rows)
         self.defined = not self.matrix.has(sympy.zoo, sympy.nan, sympy.oo)
 
-    def _at(self, entry: Sym, at: dict[Sym, Sym]) -> Sym:
-        """A power such as x^(q - 1) is zero at x = 0 only if its exponent is positive."""
+    def _evaluate_at(self, entry: Sym, at: dict[Sym, Sym]) -> Sym:
+        """Evaluate an entry of the Jacobian at the equilibrium.
+
+        A power such as x^(q - 1) is zero at x = 0 only if its exponent is positive, so that
+        exponent is added to `assumed`.
+        """
         if any(not p.exp.is_Number for p in entry.atoms(sympy.Pow)):
             entry = sympy.powsimp(sympy.expand_mul(sympy.expand_power_base(entry)), combine="exp")
-        gone = [p for p in entry.atoms(sympy.Pow) if at.get(p.base) == 0 and not p.exp.is_Number]
-        for power in sorted(gone, key=sympy.default_sort_key):
-            # Beside another variable that is zero, the power does not matter.
-            kept = entry.xreplace({p: sympy.Dummy() if p == power else 0 * p for p in gone})
+        vanishing = [
+            p for p in entry.atoms(sympy.Pow) if at.get(p.base) == 0 and not p.exp.is_Number
+        ]
+        for power in sorted(vanishing, key=sympy.default_sort_key):
+            # The power does not matter if it multiplies another variable that is zero.
+            kept = entry.xreplace({p: sympy.Dummy() if p == power else 0 * p for p in vanishing})
             if kept.xreplace(at).has(sympy.Dummy) and power.exp not in self.assumed:
                 self.assumed.append(power.exp)
-        return entry.xreplace(dict.fromkeys(gone, sympy.S.Zero)).xreplace(at)
+        return entry.xreplace(dict.fromkeys(vanishing, sympy.S.Zero)).xreplace(at)
 
     def abbreviate(self) -> dict[Sym, Sym]:
         """Name the entries, as J_12 and so on, of a block that is too long to multiply out."""
@@ -66,58 +84,69 @@ class Linearization:
         for group in self.matrix.strongly_connected_components():
             block = self.matrix.extract(group, group)
             ratios = sum(sympy.denom(entry).has(sympy.Add) for entry in block)
-            if len(group) > 2 and (sympy.count_ops(block) > _READABLE or ratios > 2):
+            if len(group) > 2 and (
+                sympy.count_ops(block) > _MAX_READABLE_OPS or ratios > _MAX_RATIONAL_ENTRIES
+            ):
                 for i, j in product(group, repeat=2):
                     if (entry := self.matrix[i, j]) != 0:
                         self.matrix[i, j] = name = sympy.Symbol(f"J_{i + 1}{j + 1}", real=True)
                         named[name] = entry
         return dict(sorted(named.items(), key=lambda pair: str(pair[0])))
 
-    def written_out(self, expr: Sym) -> Sym:
+    def substitute_stars(self, expr: Sym) -> Sym:
+        """Replace starred coordinates by their values, if the equilibrium is explicit."""
         return sympy.factor(expr.xreplace(self.stars)) if self.explicit else expr
 
     def _shorter(self, expr: Sym) -> Sym:
         if not expr.has(*self.stars) or not self.is_simple():
             return expr
-        full = self.written_out(expr)
+        full = self.substitute_stars(expr)
         return full if sympy.count_ops(full) <= sympy.count_ops(expr) + 1 else expr
 
     def is_simple(self) -> bool:
+        """Whether the starred coordinates are explicit, short and free of roots."""
         roots = any(not p.exp.is_Integer for v in self.stars.values() for p in v.atoms(sympy.Pow))
-        return self.explicit and not roots and sum(map(sympy.count_ops, self.stars.values())) < 90
+        return (
+            self.explicit
+            and not roots
+            and sum(map(sympy.count_ops, self.stars.values())) < _TOTAL_COORDINATE_OPS_LIMIT
+        )
 
-    def clearest(self, expr: Sym) -> Sym:
-        """With stars if that shows its sign or is much shorter, else in the parameters."""
+    def clearest_form(self, expr: Sym) -> Sym:
+        """Write an expression with starred coordinates or in the parameters, whichever is clearer.
+
+        The stars stay if they make its sign evident, or if it would be too long without them.
+        """
         expr = tidy(expr)
-        if not self.stars or not self.is_simple() or deciding(expr).is_Number:
+        if not self.stars or not self.is_simple() or simplify_sign(expr).is_Number:
             return expr
-        full = self.written_out(expr)
-        return full if sympy.count_ops(full) <= _READABLE else expr
+        full = self.substitute_stars(expr)
+        return full if sympy.count_ops(full) <= _MAX_READABLE_OPS else expr
 
-    def settled(self, test: Sym, known: list[Sym]) -> Sym:
-        """A test in the parameters rather than with stars, if that is no longer."""
-        if not self.explicit or not test.has(*self.stars) or deciding(test, known).is_Number:
+    def simplify_test(self, test: Sym, known: list[Sym]) -> Sym:
+        """Rewrite a stability test in the parameters, unless that makes it longer."""
+        if not self.explicit or not test.has(*self.stars) or simplify_sign(test, known).is_Number:
             return test
         for star, value in self.stars.items():
-            short = test.has(star) and sympy.count_ops(value) < _READABLE / 4
+            short = test.has(star) and sympy.count_ops(value) < _SINGLE_COORDINATE_OPS_LIMIT
             if short and sympy.expand(sympy.cancel(test.xreplace({star: value}))).is_positive:
                 return sympy.S.One
-        if sympy.count_ops(full := test.xreplace(self.stars)) > _LONGEST_SETTLED:
+        if sympy.count_ops(full := test.xreplace(self.stars)) > _MAX_SIGN_TEST_OPS:
             return test
-        full = deciding(full, known)
+        full = simplify_sign(full, known)
         return full if sympy.count_ops(full) <= sympy.count_ops(test) else test
 
     def blocks(self) -> list[Sym]:
-        """Square blocks whose eigenvalues together are the matrix's."""
+        """The irreducible diagonal blocks, whose eigenvalues together are those of the matrix."""
         groups = sorted(sorted(group) for group in self.matrix.strongly_connected_components())
         return [self.matrix.extract(group, group) for group in groups]
 
 
 def coefficients(block: Sym) -> list[Sym]:
-    """a1, a2, ... of the characteristic polynomial."""
-    stand_ins = block.applyfunc(lambda entry: sympy.Dummy() if entry != 0 else entry)
-    meanings = dict(zip(stand_ins, block, strict=True))
-    return [a.xreplace(meanings) for a in stand_ins.charpoly().all_coeffs()[1:]]
+    """The coefficients a1, a2, ... of the characteristic polynomial, after the leading 1."""
+    placeholders = block.applyfunc(lambda entry: sympy.Dummy() if entry != 0 else entry)
+    meanings = dict(zip(placeholders, block, strict=True))
+    return [a.xreplace(meanings) for a in placeholders.charpoly().all_coeffs()[1:]]
 
 
 def hurwitz(a: list[Sym]) -> Sym:

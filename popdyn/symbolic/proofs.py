@@ -16,7 +16,7 @@ from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
 from popdyn.symbolic.hopf import closed_forms
 from popdyn.symbolic.identities import is_zero
 from popdyn.symbolic.results import Derivation, Formula, assignments, formula, tex
-from popdyn.symbolic.signs import conditions, deciding, holds, in_words, inequality
+from popdyn.symbolic.signs import conditions, conditions_in_words, holds, inequality, simplify_sign
 
 
 @dataclass
@@ -24,8 +24,8 @@ class Proof(Derivation):
     """A derivation with a verdict.
 
     Attributes:
-        holds: Whether the argument goes through with the model's values; None if one is lacking.
-        conditions: What it asks of the parameters.
+        holds: Whether the argument goes through with the model's values; None if one is missing.
+        conditions: The inequalities that the parameters must satisfy.
     """
 
     holds: bool | None = False
@@ -46,15 +46,15 @@ def _per_capita_rates(names: Names, purpose: str) -> list[Sym]:
     ]
 
 
-def _weights(effects: Sym) -> list[Sym]:
-    """Weights that make each pair's effects on one another equal in size."""
-    n = effects.rows
+def _weights(interactions: Sym) -> list[Sym]:
+    """Weights for Volterra's function that make each pair's mutual effects equal in size."""
+    n = interactions.rows
     weights: dict[int, Sym] = {}
     for first in range(n):
         weights.setdefault(first, sympy.S.One)
         for _, i, j in product(range(n), repeat=3):
-            if i in weights and j not in weights and effects[i, j] * effects[j, i] != 0:
-                weights[j] = sympy.cancel(weights[i] * abs(effects[i, j] / effects[j, i]))
+            if i in weights and j not in weights and interactions[i, j] * interactions[j, i] != 0:
+                weights[j] = sympy.cancel(weights[i] * abs(interactions[i, j] / interactions[j, i]))
     common = sympy.lcm_list([sympy.denom(w) for w in weights.values()])
     return [sympy.cancel(weights[i] * common) for i in range(n)]
 
@@ -62,7 +62,7 @@ def _weights(effects: Sym) -> list[Sym]:
 def lyapunov_function(model: Model, *, at: Sequence[str] | None = None) -> Proof:
     """Volterra's function for an equilibrium, as the results "V" and "dV" (its rate of change).
 
-    The rates per head must be linear in the populations. The proof holds if V never rises.
+    The per capita rates must be linear in the populations. The proof holds if V never increases.
 
     Args:
         at: The variables that are not zero at the equilibrium; by default as many as can be.
@@ -70,41 +70,45 @@ def lyapunov_function(model: Model, *, at: Sequence[str] | None = None) -> Proof
     VECTOR_FIELD.of(model, "Volterra's function")
     names, proof = Names(model), Proof()
     xs, per_capita_rates = names.variables, _per_capita_rates(names, "Volterra's function")
-    effects = sympy.Matrix(per_capita_rates).jacobian(xs).applyfunc(sympy.cancel)
-    if effects.has(*xs):
+    interactions = sympy.Matrix(per_capita_rates).jacobian(xs).applyfunc(sympy.cancel)
+    if interactions.has(*xs):
         raise PopdynError(
             "Volterra's function needs rates per head that are linear in the populations."
         )
-    state, weights = closed_forms(names, at)[0].state, _weights(effects)
+    state, weights = closed_forms(names, at)[0].state, _weights(interactions)
     stars = [names[x.name + STAR] if state[x] != 0 else sympy.S.Zero for x in xs]
-    gaps = [x - star for x, star in zip(xs, stars, strict=True)]
+    deviations = [x - star for x, star in zip(xs, stars, strict=True)]
     parts = [
-        gap - star * sympy.log(x / star) if star != 0 else x
-        for x, star, gap in zip(xs, stars, gaps, strict=True)
+        deviation - star * sympy.log(x / star) if star != 0 else x
+        for x, star, deviation in zip(xs, stars, deviations, strict=True)
     ]
-    form = -(sympy.diag(*weights) * effects + effects.T * sympy.diag(*weights)).applyfunc(
+    form = -(sympy.diag(*weights) * interactions + interactions.T * sympy.diag(*weights)).applyfunc(
         sympy.factor
     )
-    invasions = {
+    invasion_rates = {
         i: sympy.factor(per_capita_rates[i].xreplace(state))
         for i, star in enumerate(stars)
         if star == 0
     }
-    terms = [sympy.Mul(-form[i, i] / 2, gaps[i] ** 2) for i in range(len(xs))]
-    terms += [sympy.Mul(-form[i, j], gaps[i], gaps[j]) for i, j in combinations(range(len(xs)), 2)]
-    terms += [sympy.Mul(weights[i], xs[i], rate) for i, rate in invasions.items()]
+    terms = [sympy.Mul(-form[i, i] / 2, deviations[i] ** 2) for i in range(len(xs))]
+    terms += [
+        sympy.Mul(-form[i, j], deviations[i], deviations[j])
+        for i, j in combinations(range(len(xs)), 2)
+    ]
+    terms += [sympy.Mul(weights[i], xs[i], rate) for i, rate in invasion_rates.items()]
     function, change = (
         sympy.Add(*(w * p for w, p in zip(weights, parts, strict=True))),
         sympy.Add(*terms),
     )
     meanings = {star: state[x] for x, star in zip(xs, stars, strict=True) if star != 0}
-    if not is_zero(sympy.cancel((names.along_orbits(function) - change).xreplace(meanings))):
+    if not is_zero(sympy.cancel((names.time_derivative(function) - change).xreplace(meanings))):
         raise PopdynError("Volterra's function does not have the expected rate of change here.")
     proof.results = {
         "V": formula(names, function, "V"),
         "dV": formula(names, change, r"\frac{dV}{dt}"),
     }
     groups = [list(g) for size in range(1, len(xs) + 1) for g in combinations(range(len(xs)), size)]
+    # A symmetric matrix is positive semidefinite if none of its principal minors is negative.
     minors = (
         [sympy.factor(form.extract(g, g).det()) for g in groups]
         if not form.is_diagonal()
@@ -114,7 +118,7 @@ def lyapunov_function(model: Model, *, at: Sequence[str] | None = None) -> Proof
         [
             *meanings.values(),
             *(m for m in minors if m != 0),
-            *(-r for r in invasions.values() if r != 0),
+            *(-r for r in invasion_rates.values() if r != 0),
         ]
     )
     proof._conclude(names, needed)
@@ -131,7 +135,7 @@ def lyapunov_function(model: Model, *, at: Sequence[str] | None = None) -> Proof
     elif change == 0:
         proof._say("So $V$ is constant: orbits neither approach the equilibrium nor leave it.")
     else:
-        when = f"When {in_words(names, needed)}, this" if needed else "This"
+        when = f"When {conditions_in_words(names, needed)}, this" if needed else "This"
         proof._say(
             f"{when} is never positive. By LaSalle's principle, every orbit with all "
             "populations present tends to a set of orbits on which it is zero."
@@ -140,7 +144,9 @@ def lyapunov_function(model: Model, *, at: Sequence[str] | None = None) -> Proof
 
 
 def dulac(model: Model, multiplier: str | None = None) -> Proof:
-    """Rule out cycles where the populations are positive. The results are "B" and "divergence".
+    """Rule out cycles among positive populations, by the Bendixson-Dulac criterion.
+
+    The results are the multiplier "B" and the "divergence".
 
     Args:
         multiplier: The function B to try. By default, products of powers of the variables and of
@@ -151,11 +157,11 @@ def dulac(model: Model, multiplier: str | None = None) -> Proof:
     model.system.require_autonomous("cycles")
     names, proof = Names(model), Proof()
     (x, y), (f, g) = names.variables, names.rates
-    bottom = sympy.denom(sympy.together(f)).as_independent(x, y, as_Add=False)[1]
+    denominator = sympy.denom(sympy.together(f)).as_independent(x, y, as_Add=False)[1]
     powers = [(0, -1, -2, 1) if v.is_positive else (0,) for v in (x, y)]
     trials = [
-        bottom**c * x**a * y**b
-        for c in (0, 1)[: 1 + (deciding(bottom) == 1)]
+        denominator**c * x**a * y**b
+        for c in (0, 1)[: 1 + (simplify_sign(denominator) == 1)]
         for a, b in product(*powers)
     ]
     trials = (
@@ -166,7 +172,7 @@ def dulac(model: Model, multiplier: str | None = None) -> Proof:
     options: list[tuple[Any, ...]] = []
     for trial in trials:
         divergence = sympy.factor((trial * f).diff(x) + (trial * g).diff(y))
-        sign = deciding(divergence)
+        sign = simplify_sign(divergence)
         # A squared factor may be zero on a curve, which does the test no harm.
         if sign != 0 and not sign.has(x, y) and names.number(sign) != 0:
             options.append((not sign.is_Number, len(options), trial, divergence, sign))
@@ -212,7 +218,9 @@ def kolmogorov(model: Model) -> Proof:
     wanted: list[Sym] = []
 
     def check(words: str, left: str, value: Sym, sign: int, may_be_zero: bool = False) -> None:
-        test = sympy.S.One if may_be_zero and sympy.cancel(value) == 0 else deciding(sign * value)
+        test = (
+            sympy.S.One if may_be_zero and sympy.cancel(value) == 0 else simplify_sign(sign * value)
+        )
         wanted.append(-sympy.S.One if test.has(x, y) else test)
         verdict = (
             "This holds."
@@ -221,7 +229,7 @@ def kolmogorov(model: Model) -> Proof:
             if test.is_Number
             else "This is not shown to hold everywhere."
             if test.has(x, y)
-            else f"This holds when {in_words(names, [test])}."
+            else f"This holds when {conditions_in_words(names, [test])}."
         )
         proof._say(
             f"**{len(wanted)}.** {words}", f"{left} = {tex(names, sympy.factor(value))}"
@@ -266,13 +274,13 @@ def kolmogorov(model: Model) -> Proof:
     capacity = intercept(
         "B", "Without predators, the prey stop growing at some number $B$.", f.subs(y, 0), x
     )
-    needs = intercept(
+    prey_threshold = intercept(
         "C", "Rare predators can grow once the prey pass some number $C$.", g.subs(y, 0), x
     )
-    if capacity is not None and needs is not None:
-        check("The prey can reach that number.", "B - C", capacity - needs, 1)
+    if capacity is not None and prey_threshold is not None:
+        check("The prey can reach that number.", "B - C", capacity - prey_threshold, 1)
     proof._conclude(names, needed := conditions(wanted))
-    when = f"When {in_words(names, needed)}, all" if needed else "All"
+    when = f"When {conditions_in_words(names, needed)}, all" if needed else "All"
     proof._say(
         "Not all the conditions are shown to hold, so the test says nothing."
         if needed is None

@@ -10,17 +10,20 @@ from popdyn.model.expressions.tree import TIME, Expr, replace, symbol
 from popdyn.model.reading.parser import parse_expression
 from popdyn.symbolic.bridge import Names, Sym, tidy
 
-_MOST_TRIES = 100
+# The combinations of substitutions multiply quickly, so only this many are tried.
+_MAX_SUBSTITUTIONS = 100
 
 
 def _definitions(names: Names, text: str) -> Iterator[tuple[str, Expr]]:
-    """The model's named expressions that hold only parameters and that no rate uses, and then
-    those in `text`.
+    """Yield the name and formula of each quantity.
+
+    First come the model's named expressions that contain only parameters and that nothing uses, and
+    then the definitions in `text`.
     """
-    model, read = names.model, names.model.system.equations
-    written = [*read.written_rates.values(), *(s.formula for s in read.definitions)]
+    model, equations = names.model, names.model.system.equations
+    written = [*equations.written_rates.values(), *(s.formula for s in equations.definitions)]
     used = frozenset().union(*(expr.names for expr in written))
-    meanings, parameters = dict(read.named), set(model.system.parameter_names)
+    meanings, parameters = dict(equations.named), set(model.system.parameter_names)
     yield from ((n, e) for n, e in meanings.items() if n not in used and e.names <= parameters)
     for statement in filter(str.strip, text.replace("\n", ";").split(";")):
         name, _, right = (part.strip() for part in statement.partition("="))
@@ -29,7 +32,7 @@ def _definitions(names: Names, text: str) -> Iterator[tuple[str, Expr]]:
             raise PopdynError(f"'{statement.strip()}' should have the form name = formula.")
         if name in (*model.system.names, *meanings):
             raise PopdynError(f"'{name}' is in use already. Choose another name.")
-        expr = parse_expression(right, [*model.system.names, *meanings], read.functions)
+        expr = parse_expression(right, [*model.system.names, *meanings], equations.functions)
         meanings[name] = expr = replace(expr, {symbol(n): e for n, e in meanings.items()})
         for other in sorted(expr.names - parameters):
             if other in (*model.variables, TIME):
@@ -39,7 +42,10 @@ def _definitions(names: Names, text: str) -> Iterator[tuple[str, Expr]]:
 
 
 def name_quantities(names: Names, definitions: str) -> None:
-    """Each is taken to be positive, as a parameter is, unless the model's values say otherwise."""
+    """Record the named quantities in `names.quantities`.
+
+    Each is assumed to be positive, like a parameter, unless the model's values say otherwise.
+    """
     for name, tree in _definitions(names, definitions):
         meaning = tidy(names.to_sympy(tree))
         value = names.number(meaning)
@@ -65,12 +71,12 @@ def in_named_terms(names: Names, expr: Sym, simplify: Callable[[Sym], Sym]) -> S
         for quantity, meaning in names.quantities.items()
         if meaning.free_symbols & expr.free_symbols
     ]
-    for choice in islice(product(*options), _MOST_TRIES) if options else ():
+    for choice in islice(product(*options), _MAX_SUBSTITUTIONS) if options else ():
         form = simplify(expr.subs([pair for pair in choice if pair]))
-        if form.has(*names.quantities) and _length(form) < _length(best):
+        if form.has(*names.quantities) and _symbol_count(form) < _symbol_count(best):
             best = form
     return best
 
 
-def _length(expr: Sym) -> int:
+def _symbol_count(expr: Sym) -> int:
     return sum(part.is_Symbol for part in sympy.preorder_traversal(expr))

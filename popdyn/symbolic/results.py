@@ -9,13 +9,18 @@ from popdyn.model.expressions.printing import to_text
 from popdyn.model.model import Model
 from popdyn.symbolic.bridge import Names, Sym
 
+# An imaginary part below this fraction of the real part is rounding error.
+_IMAGINARY_TOLERANCE = 1e-20
+# Assignments share one line if together they have fewer characters of LaTeX than this.
+_ONE_LINE_LIMIT = 70
+
 
 @dataclass(frozen=True, eq=False)
 class Formula:
     """An expression, an equation or an inequality. In a lesson it shows as mathematics.
 
     Attributes:
-        latex: Without dollar signs.
+        latex: The formula as LaTeX, without dollar signs.
         text: Its value, or the right side of an equation, as model text.
         sympy: The same as a SymPy object.
     """
@@ -27,11 +32,11 @@ class Formula:
 
     @property
     def value(self) -> float:
-        """The number that it comes to with the model's parameters and start."""
+        """Its numerical value with the model's parameters and start."""
         names = self._names
         start = {names[n + ending]: x for n, x in names.model.start.items() for ending in ("0", "")}
         found = names.number(self.sympy, start | names.values)
-        if found is None or abs(found.imag) > 1e-20 * abs(found.real):
+        if found is None or abs(found.imag) > _IMAGINARY_TOLERANCE * abs(found.real):
             raise PopdynError(f"{self.text} has no real value with this model's numbers.")
         return found.real
 
@@ -64,9 +69,13 @@ def matrix_latex(rows: Sequence[Sequence[str]]) -> str:
 
 
 def assignments(names: Names, values: Mapping[str, Sym]) -> str:
-    """On one line if they are short."""
+    """LaTeX for `name = value` equations, on one line if they are short."""
     rows = [f"{name_latex(name)} &= {tex(names, value)}" for name, value in values.items()]
-    return r", \quad ".join(rows).replace("&", "") if sum(map(len, rows)) < 70 else aligned(rows)
+    return (
+        r", \quad ".join(rows).replace("&", "")
+        if sum(map(len, rows)) < _ONE_LINE_LIMIT
+        else aligned(rows)
+    )
 
 
 @dataclass
@@ -83,6 +92,7 @@ class Derivation:
     _blocks: list[str] = field(default_factory=list, repr=False)
 
     def _say(self, sentence: str, latex: str = "") -> "Derivation":
+        """Append a step: a sentence and then a displayed formula, either of which may be empty."""
         self._blocks += [sentence] * bool(sentence) + [f"$$\n{latex}\n$$"] * bool(latex)
         return self
 

@@ -1,4 +1,4 @@
-"""When an expression is positive, said as simply as its factors allow."""
+"""The conditions for an expression to be positive, stated as simply as its factors allow."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -12,19 +12,21 @@ from popdyn.symbolic.quantities import in_named_terms
 from popdyn.symbolic.results import Formula
 
 # A known condition with more terms than this is not solved for a parameter.
-_FEW_TERMS = 8
+_MAX_KNOWN_TERMS = 8
+# Products of at most this many known positive expressions are tried as divisors of a condition.
+_MAX_DIVISORS = 3
 
 
-def _follows(part: Sym, known: Sym) -> bool:
-    """Whether a sum is positive wherever another is.
+def _is_implied(part: Sym, known: Sym) -> bool:
+    """Whether the sum `part` is positive wherever the sum `known` is.
 
     It is if its terms all become positive once some parameter is written as the least value that
-    the other allows, plus a positive margin.
+    `known` allows, plus a positive margin.
     """
     if (part - known).is_nonnegative:
         return True
     gains = [term for term in sympy.Add.make_args(known) if not term.is_negative]
-    if not known.is_Add or len(known.args) > _FEW_TERMS or len(gains) != 1:
+    if not known.is_Add or len(known.args) > _MAX_KNOWN_TERMS or len(gains) != 1:
         return False
     losses, margin = gains[0] - known, sympy.Dummy(positive=True)
     for x in sorted((gains[0].free_symbols - losses.free_symbols) & part.free_symbols, key=str):
@@ -41,27 +43,30 @@ def _sign(factor: Sym, known: Sequence[Sym]) -> int | None:
             return sign
     for other in map(sympy.expand, known):
         for sign, part in parts.items():
-            if _follows(part, other):
+            if _is_implied(part, other):
                 return sign
     return None
 
 
 def _without_root(factor: Sym, known: Sequence[Sym]) -> Sym:
-    """For A + B sqrt(D), something with the same sign and no root, where squaring gives one."""
+    """Replace A + B sqrt(D) by a root-free expression of the same sign, if squaring gives one."""
     if not factor.is_Add or not (parts := surd_parts(factor)):
         return factor
-    a, b, inside = parts
-    first, second = deciding(a, known), deciding(b, known)
+    a, b, radicand = parts
+    first, second = simplify_sign(a, known), simplify_sign(b, known)
     if first == second or first == 0:
         return second
-    larger = deciding(a**2 - b**2 * inside, known)
+    larger = simplify_sign(a**2 - b**2 * radicand, known)
     if larger in (1, -1):
         return first if larger == 1 else second
     return first * larger if first == -second and first.is_Number else factor
 
 
-def deciding(expr: Sym, known: Sequence[Sym] = ()) -> Sym:
-    """Something simpler with the same sign: 1, -1 or 0 if that is settled. `known` are positive."""
+def simplify_sign(expr: Sym, known: Sequence[Sym] = ()) -> Sym:
+    """A simpler expression with the same sign, which is 1, -1 or 0 if the sign is determined.
+
+    The expressions in `known` are assumed to be positive.
+    """
     factored = sympy.factor(expr)
     sign, rest = sympy.S.One, []
     for factor in sympy.Mul.make_args(factored):
@@ -73,10 +78,10 @@ def deciding(expr: Sym, known: Sequence[Sym] = ()) -> Sym:
                 return simpler
             coefficient, base = simpler.as_coeff_Mul()
             sign *= sympy.sign(coefficient) ** power
-        if (settled := _sign(base, known)) is not None and (settled > 0 or power.is_Integer):
-            sign *= settled**power
+        if (known_sign := _sign(base, known)) is not None and (known_sign > 0 or power.is_Integer):
+            sign *= known_sign**power
         elif not power.is_Integer:
-            rest += [] if base.is_Pow and deciding(base, known) == 1 else [factor]
+            rest += [] if base.is_Pow and simplify_sign(base, known) == 1 else [factor]
         elif power % 2:
             rest.append(base ** sympy.sign(power))
     if len(rest) == 1 and rest[0].is_Pow and rest[0].exp == -1:
@@ -85,8 +90,8 @@ def deciding(expr: Sym, known: Sequence[Sym] = ()) -> Sym:
 
 
 def inequality(names: Names, expr: Sym) -> Formula:
-    """expr > 0, with the negative terms moved across, and in terms of any named quantities."""
-    exact, expr = expr, in_named_terms(names, expr, deciding)
+    """Write expr > 0 with its negative terms moved across, and in terms of any named quantities."""
+    exact, expr = expr, in_named_terms(names, expr, simplify_sign)
     right = (
         -sympy.Add(*(term for term in sympy.Add.make_args(expr) if term.as_coeff_Mul()[0] < 0))
         if expr.is_Add
@@ -107,39 +112,48 @@ def inequality(names: Names, expr: Sym) -> Formula:
 
 
 def conditions(wanted: Sequence[Sym], known: Sequence[Sym] = ()) -> list[Sym] | None:
-    """What must be positive for all of `wanted` to be, without repeats; None if they never are."""
+    """Reduce `wanted` to the expressions that must be positive for all of it to be positive.
+
+    Redundant conditions are dropped. The result is None if the conditions can never hold.
+    """
     found: list[Sym] = []
-    for expr in sorted((deciding(e, known) for e in wanted), key=sympy.count_ops):
-        expr = deciding(expr, [*known, *found])
+    for expr in sorted((simplify_sign(e, known) for e in wanted), key=sympy.count_ops):
+        expr = simplify_sign(expr, [*known, *found])
         # Dividing by what is known to be positive may cancel most of it.
-        shared = [k for k in known if not k.is_Add and k.free_symbols & expr.free_symbols][:3]
-        divisors = (sympy.Mul(*group) for n in (3, 2, 1) for group in combinations(shared, n))
-        expr = shortest([expr, *(deciding(expr / divisor, known) for divisor in divisors)])
+        shared = [k for k in known if not k.is_Add and k.free_symbols & expr.free_symbols][
+            :_MAX_DIVISORS
+        ]
+        divisors = (
+            sympy.Mul(*group)
+            for n in range(_MAX_DIVISORS, 0, -1)
+            for group in combinations(shared, n)
+        )
+        expr = shortest([expr, *(simplify_sign(expr / divisor, known) for divisor in divisors)])
         if expr.is_Number and expr <= 0:
             return None
         found += [] if expr.is_Number else [expr]
     for expr in list(found):
-        if deciding(expr, [*known, *(other for other in found if other != expr)]) == 1:
+        if simplify_sign(expr, [*known, *(other for other in found if other != expr)]) == 1:
             found.remove(expr)
     return found
 
 
 def radicands(values: Sequence[Sym]) -> list[Sym]:
-    """What must be positive for the values to be real."""
+    """The arguments of roots and logarithms, which must be positive for the values to be real."""
     roots = [p.base for v in values for p in v.atoms(sympy.Pow) if not p.exp.is_Integer]
     logarithms = [f.args[0] for v in values for f in v.atoms(sympy.log)]
     return sorted({*roots, *logarithms}, key=sympy.default_sort_key)
 
 
-def as_in_a_textbook(value: Sym) -> Sym:
-    """A root of a quadratic as A(1 + sqrt(1 - ...)), or else with a single root in it."""
-    if not (parts := surd_parts(value)) or (side := deciding(parts[1])) not in (1, -1):
+def textbook_form(value: Sym) -> Sym:
+    """Write a root of a quadratic as A(1 ± sqrt(1 - ...)), or else with a single square root."""
+    if not (parts := surd_parts(value)) or (side := simplify_sign(parts[1])) not in (1, -1):
         return value
-    a, b, inside = parts
-    if deciding(a) == 1:
-        ratio = sympy.factor(b**2 * inside / a**2 - 1)
+    a, b, radicand = parts
+    if simplify_sign(a) == 1:
+        ratio = sympy.factor(b**2 * radicand / a**2 - 1)
         return a * (1 + side * sympy.sqrt(1 + ratio))
-    return a + side * sympy.Pow(sympy.factor(b**2 * inside), sympy.S.Half, evaluate=False)
+    return a + side * sympy.Pow(sympy.factor(b**2 * radicand), sympy.S.Half, evaluate=False)
 
 
 def holds(names: Names, needed: Sequence[Sym] | None) -> bool | None:
@@ -150,5 +164,5 @@ def holds(names: Names, needed: Sequence[Sym] | None) -> bool | None:
     return None if None in numbers else True
 
 
-def in_words(names: Names, needed: Sequence[Sym]) -> str:
+def conditions_in_words(names: Names, needed: Sequence[Sym]) -> str:
     return " and ".join(f"${inequality(names, expr).latex}$" for expr in needed)

@@ -1,4 +1,4 @@
-"""Equilibria in closed form, face by face.
+"""Equilibria in closed form, found case by case for each set of absent variables.
 
 Setting one factor of each rate to zero leaves equations that are nearly always linear in some
 variable, so elimination needs no general solver.
@@ -15,18 +15,28 @@ from popdyn.model.expressions.calculus import divide_out, zero_factors
 from popdyn.model.expressions.tree import ZERO, mul, symbol
 from popdyn.numerics.dynamics.capabilities import vector_field
 from popdyn.symbolic.bridge import Names, Sym, tidy
-from popdyn.symbolic.signs import deciding
+from popdyn.symbolic.signs import simplify_sign
+
+# With this many cases or more, they are generated lazily instead of being sorted in memory.
+_SORTED_CASES_LIMIT = 5000
+# The degree given to an equation that is not a polynomial, so that it is tried last.
+_NONPOLYNOMIAL_DEGREE = 99
 
 
 @dataclass
 class EquilibriumFormula:
-    """`state` gives each variable; one that stands for itself is free, or obeys an `implicit`."""
+    """One equilibrium, or a continuum of them, in closed form.
+
+    `state` gives the value of each variable. A variable whose value is itself is either free or
+    constrained by the equations in `implicit`, each of which equals zero.
+    """
 
     state: dict[Sym, Sym]
     implicit: list[Sym] = field(default_factory=list)
-    # The rates on the side of each kink where it lies, and what must be positive for it to.
+    # For rates with kinks (min, max or abs), these are the smooth branch on which the equilibrium
+    # lies, and the expressions that must be positive for it to lie there.
     rates: list[Sym] = field(default_factory=list)
-    sides: list[Sym] = field(default_factory=list)
+    branch_conditions: list[Sym] = field(default_factory=list)
 
 
 def cases(names: Names) -> Iterator[list[Sym]]:
@@ -46,29 +56,34 @@ def cases(names: Names) -> Iterator[list[Sym]]:
         sorted(
             chosen, key=lambda c: [-sum(f.op == "name" for f in c), *(f.op == "name" for f in c)]
         )
-        if count < 5000
+        if count < _SORTED_CASES_LIMIT
         else chosen
     ):
         yield [names.to_sympy(factor) for factor in case]
 
 
 def _factors(equation: Sym, unknowns: Sequence[Sym]) -> list[Sym]:
-    """Those of the numerator that can be zero for values of the unknowns that matter."""
-    top = sympy.factor(sympy.numer(sympy.together(equation)))
-    bases = [f.base if f.is_Pow and f.exp.is_positive else f for f in sympy.Mul.make_args(top)]
+    """The factors of the numerator that can be zero for admissible values of the unknowns."""
+    numerator = sympy.factor(sympy.numer(sympy.together(equation)))
+    bases = [
+        f.base if f.is_Pow and f.exp.is_positive else f for f in sympy.Mul.make_args(numerator)
+    ]
     return [
         base
         for base in bases
-        if base.has(*unknowns) and (base.is_Symbol or not deciding(base).is_Number)
+        if base.has(*unknowns) and (base.is_Symbol or not simplify_sign(base).is_Number)
     ]
 
 
 def _degree(equation: Sym, x: Sym) -> int:
-    return int(sympy.degree(equation, x)) if equation.is_polynomial(x) else 99
+    return int(sympy.degree(equation, x)) if equation.is_polynomial(x) else _NONPOLYNOMIAL_DEGREE
 
 
 def _roots(equation: Sym, x: Sym, degree: int) -> list[Sym] | None:
-    """Those of an equation that is linear or quadratic, or that has two powers of a positive x."""
+    """The roots of an equation that is linear, quadratic, or has two powers of a positive x.
+
+    The result is None for any other equation.
+    """
     if degree <= 2:
         c = sympy.Poly(equation, x).all_coeffs()
         if degree == 1:
@@ -84,12 +99,13 @@ def _roots(equation: Sym, x: Sym, degree: int) -> list[Sym] | None:
     (low, a), (high, b) = sorted(
         by_power.items(), key=lambda pair: sympy.count_ops(pair[0]) + pair[0].is_Symbol
     )
-    return [] if deciding(-a / b) == -1 else [sympy.factor(-a / b) ** (1 / (high - low))]
+    return [] if simplify_sign(-a / b) == -1 else [sympy.factor(-a / b) ** (1 / (high - low))]
 
 
 def _eliminate(
     equations: list[Sym], unknowns: list[Sym]
 ) -> Iterator[tuple[dict[Sym, Sym], list[Sym]]]:
+    """Solve by elimination. Yields each solution's values and the equations left unsolved."""
     equations = [
         e
         for e in (sympy.cancel(e) if e.is_rational_function(*unknowns) else e for e in equations)
@@ -121,8 +137,8 @@ def _eliminate(
                     yield {x: value.xreplace(found), **found}, implicit
 
 
-def _pieces(exprs: list[Sym]) -> Iterator[tuple[list[Sym], list[Sym]]]:
-    """The expressions on each side of their kinks, with what is positive on that side."""
+def _smooth_branches(exprs: list[Sym]) -> Iterator[tuple[list[Sym], list[Sym]]]:
+    """Yield each smooth branch of the expressions, with what must be positive on that branch."""
     kinks = sorted(
         set().union(*(e.atoms(sympy.Min, sympy.Max, sympy.Abs) for e in exprs)), key=sympy.count_ops
     )
@@ -136,35 +152,43 @@ def _pieces(exprs: list[Sym]) -> Iterator[tuple[list[Sym], list[Sym]]]:
         else (kink.args[0], kink.func(*kink.args[1:]))
     )
     for side, other in (sides, sides[::-1]):
-        for smooth, margins in _pieces([e.xreplace({kink: side}) for e in exprs]):
+        for smooth, margins in _smooth_branches([e.xreplace({kink: side}) for e in exprs]):
             yield smooth, [other - side if kink.func == sympy.Min else side - other, *margins]
 
 
-def _in_short(value: Sym) -> Sym:
+def _simplified(value: Sym) -> Sym:
     if any(not power.exp.is_Number for power in value.atoms(sympy.Pow)):
         value = sympy.powdenest(value, force=True)  # every base is positive where it exists
     return tidy(sympy.together(value))
 
 
 def solve_case(names: Names, case: list[Sym]) -> list[EquilibriumFormula]:
-    """Those that are not poles, and that have no population negative for every parameter."""
+    """The equilibria of one case.
+
+    Poles of the rates are left out, as are states with a population that is always negative.
+    """
     found = []
     n = len(case)
-    for smooth, margins in _pieces([*case, *names.rates]):
+    for smooth, margins in _smooth_branches([*case, *names.rates]):
         for values, implicit in _eliminate(smooth[:n], names.variables):
-            state = {x: _in_short(values.get(x, x)) for x in names.variables}
-            bottoms = (sympy.denom(sympy.together(rate)).xreplace(state) for rate in smooth[n:])
+            state = {x: _simplified(values.get(x, x)) for x in names.variables}
+            denominators = (
+                sympy.denom(sympy.together(rate)).xreplace(state) for rate in smooth[n:]
+            )
             if any(v.has(sympy.zoo, sympy.nan, sympy.I) for v in state.values()) or any(
-                sympy.cancel(b) == 0 for b in bottoms
+                sympy.cancel(b) == 0 for b in denominators
             ):
                 continue
-            sides = [deciding(margin.xreplace(state)) for margin in margins]
-            if -1 not in sides and not any(
-                x.is_positive and deciding(v) == -1 for x, v in state.items()
+            branch_conditions = [simplify_sign(margin.xreplace(state)) for margin in margins]
+            if -1 not in branch_conditions and not any(
+                x.is_positive and simplify_sign(v) == -1 for x, v in state.items()
             ):
                 found.append(
                     EquilibriumFormula(
-                        state, implicit, smooth[n:], [s for s in sides if not s.is_Number]
+                        state,
+                        implicit,
+                        smooth[n:],
+                        [s for s in branch_conditions if not s.is_Number],
                     )
                 )
     return found

@@ -6,13 +6,14 @@ import sympy
 
 from popdyn.model.expressions.latex import aligned
 from popdyn.symbolic.bridge import STAR, Names, Sym, tidy
-from popdyn.symbolic.linearization import Linearization, coefficients, hurwitz
+from popdyn.symbolic.linearization import MAX_HURWITZ_DEGREE, Linearization, coefficients, hurwitz
 from popdyn.symbolic.results import Derivation, Formula, formula, matrix_latex, tex
-from popdyn.symbolic.signs import conditions, in_words, inequality
+from popdyn.symbolic.signs import conditions, conditions_in_words, inequality
 from popdyn.symbolic.solving import EquilibriumFormula
 
-# With more operations than this, a quartic's coefficients stay as letters in its last test.
-_LONGEST_TEST = 40
+# If a quartic's coefficients have more operations than this, its Hurwitz determinant is written in
+# the letters a_1 to a_4.
+_MAX_QUARTIC_OPS = 40
 
 
 @dataclass
@@ -35,18 +36,18 @@ class ClosedForm(Derivation):
     stable: list[Formula] | None = None
 
 
-def _tests(part: ClosedForm, linear: Linearization, block: Sym) -> list[Sym]:
+def _stability_tests(part: ClosedForm, linear: Linearization, block: Sym) -> list[Sym]:
     """Write out a block's test for stability, and return what must be positive."""
     names = linear.names
     if block.rows == 1:
         value, index = (
-            linear.clearest(block[0]),
+            linear.clearest_form(block[0]),
             1 + sum(key.startswith("lambda") for key in part.results),
         )
         part.results[f"lambda{index}"] = formula(names, value, rf"\lambda_{index}")
         return [-value]
-    a = [linear.clearest(c) for c in coefficients(block)]
-    whole = (
+    a = [linear.clearest_form(c) for c in coefficients(block)]
+    subject = (
         "The matrix"
         if block.rows == len(names.variables)
         else f"The remaining block of {block.rows} rows"
@@ -57,49 +58,49 @@ def _tests(part: ClosedForm, linear: Linearization, block: Sym) -> list[Sym]:
             "determinant": formula(names, a[1], r"\det"),
         }
         part._say(
-            f"{whole} is stable when its trace is negative and its determinant positive:",
+            f"{subject} is stable when its trace is negative and its determinant positive:",
             aligned(
                 [rf"\operatorname{{tr}} &= {tex(names, -a[0])}", rf"\det &= {tex(names, a[1])}"]
             ),
         )
         return a
-    if block.rows > 4:
+    if block.rows > MAX_HURWITZ_DEGREE:
         raise NotImplementedError
-    if block.rows == 4 and sum(map(sympy.count_ops, a)) > _LONGEST_TEST:
+    if block.rows == 4 and sum(map(sympy.count_ops, a)) > _MAX_QUARTIC_OPS:
         letters = list(sympy.symbols("a_1:5", real=True))
         wanted = [*letters, hurwitz(letters)]
     else:
         wanted = [
             *a,
-            linear.clearest(sympy.expand(hurwitz([tidy(c) for c in coefficients(block)]))),
+            linear.clearest_form(sympy.expand(hurwitz([tidy(c) for c in coefficients(block)]))),
         ]
-    spelled = "a_1 a_2 - a_3" if block.rows == 3 else "a_1 a_2 a_3 - a_3^2 - a_1^2 a_4"
+    hurwitz_latex = "a_1 a_2 - a_3" if block.rows == 3 else "a_1 a_2 a_3 - a_3^2 - a_1^2 a_4"
     part.results |= {f"a{i}": formula(names, c, f"a_{i}") for i, c in enumerate(a, 1)}
-    part.results["hurwitz"] = formula(names, wanted[-1], spelled)
+    part.results["hurwitz"] = formula(names, wanted[-1], hurwitz_latex)
     powers = [rf"\lambda^{k}" if k > 1 else r"\lambda" * k for k in range(block.rows, -1, -1)]
     polynomial = " + ".join(
         [powers[0], *(f"a_{i}{power}" for i, power in enumerate(powers[1:], 1))]
     )
     part._say(
-        f"{whole} has the characteristic polynomial ${polynomial}$, with",
+        f"{subject} has the characteristic polynomial ${polynomial}$, with",
         aligned([f"a_{i} &= {tex(names, c)}" for i, c in enumerate(a, 1)]),
     )
     part._say(
         "By the Routh-Hurwitz test it is stable when these are positive, and so is",
-        part.results["hurwitz"].latex if wanted[0] is a[0] else spelled,
+        part.results["hurwitz"].latex if wanted[0] is a[0] else hurwitz_latex,
     )
     return wanted
 
 
-def _slope(part: ClosedForm, linear: Linearization) -> list[Sym]:
-    wanted = _tests(part, linear, linear.matrix)
+def _add_slope(part: ClosedForm, linear: Linearization) -> list[Sym]:
+    wanted = _stability_tests(part, linear, linear.matrix)
     star = linear.names[linear.names.variables[0].name + STAR]
     part.results["slope"] = formula(linear.names, -wanted[0], f"f'({tex(linear.names, star)})")
     part._say("The slope of the rate there is", part.results["slope"].latex)
     return wanted
 
 
-def _matrix(part: ClosedForm, linear: Linearization) -> list[Sym]:
+def _add_jacobian(part: ClosedForm, linear: Linearization) -> list[Sym]:
     names = linear.names
     entries = linear.abbreviate()
     part._say(
@@ -114,7 +115,7 @@ def _matrix(part: ClosedForm, linear: Linearization) -> list[Sym]:
             ),
         )
     singles = [block for block in linear.blocks() if block.rows == 1]
-    wanted = [test for block in singles for test in _tests(part, linear, block)]
+    wanted = [test for block in singles for test in _stability_tests(part, linear, block)]
     if singles:
         rows = [
             result.latex.replace(" = ", " &= ", 1)
@@ -123,7 +124,10 @@ def _matrix(part: ClosedForm, linear: Linearization) -> list[Sym]:
         ]
         part._say("Its zeros let us read from the diagonal", aligned(rows))
     wanted += [
-        test for block in linear.blocks() if block.rows > 1 for test in _tests(part, linear, block)
+        test
+        for block in linear.blocks()
+        if block.rows > 1
+        for test in _stability_tests(part, linear, block)
     ]
     return wanted
 
@@ -131,7 +135,11 @@ def _matrix(part: ClosedForm, linear: Linearization) -> list[Sym]:
 def add_stability(
     part: ClosedForm, names: Names, solution: EquilibriumFormula, known: list[Sym]
 ) -> bool:
-    """`known` holds what is positive where the equilibrium exists."""
+    """Append the linearization and the conditions for stability to `part`.
+
+    `known` lists what is positive wherever the equilibrium exists. The result is always true, so
+    that a caller can tell it from the None of a timeout.
+    """
     linear = Linearization(names, solution)
     assumed = conditions(linear.assumed, known)
     if not linear.defined or assumed is None:
@@ -139,23 +147,25 @@ def add_stability(
         return True
     if assumed:
         part._say(
-            f"What follows holds when {in_words(names, assumed)}. Below that the rates are "
-            "infinitely steep there, and there is no linearization."
+            f"What follows holds when {conditions_in_words(names, assumed)}. Below that the "
+            "rates are infinitely steep there, and there is no linearization."
         )
     single = linear.matrix.rows == 1
-    wanted = _slope(part, linear) if single else _matrix(part, linear)
+    wanted = _add_slope(part, linear) if single else _add_jacobian(part, linear)
     given = [*known, *assumed]
-    needed = conditions([linear.settled(test, given) for test in wanted if test != 0], given)
+    needed = conditions([linear.simplify_test(test, given) for test in wanted if test != 0], given)
     if needed is None:
         part._say(f"It is unstable {'then' if assumed else 'whenever it exists'}.")
     elif 0 in wanted:
         zero = "the slope is zero" if single else "an eigenvalue has a real part of zero"
-        when = f"Unless {in_words(names, needed)}, it is unstable. Otherwise {zero}"
+        when = f"Unless {conditions_in_words(names, needed)}, it is unstable. Otherwise {zero}"
         part._say(f"{when if needed else zero.capitalize()}, so the linearization does not decide.")
     else:
         part.stable = [inequality(names, expr) for expr in (*assumed, *needed)]
         when = (
-            f"when {in_words(names, [*assumed, *needed])}" if part.stable else "whenever it exists"
+            f"when {conditions_in_words(names, [*assumed, *needed])}"
+            if part.stable
+            else "whenever it exists"
         )
         part._say(f"It is stable {when}.")
     return True

@@ -6,7 +6,7 @@ import sympy
 from sympy.core.random import rng
 
 from popdyn import Model, analyze, derive, load, models
-from popdyn.symbolic.limits import within
+from popdyn.symbolic.limits import with_time_limit
 from popdyn.symbolic.signs import holds
 
 
@@ -77,12 +77,12 @@ def test_past_the_limit_it_says_so_and_gives_the_numbers():
 
 def test_the_limit_stops_sympy():
     x, y, z = sympy.symbols("x y z")
-    assert within(0.2, lambda: sympy.expand((x + y + z + 1) ** 900)) is None
+    assert with_time_limit(0.2, lambda: sympy.expand((x + y + z + 1) ** 900)) is None
 
 
 def test_limited_work_draws_the_same_numbers_and_leaves_the_callers_alone():
     state = rng.getstate()
-    first = within(60, rng.random)
+    first = with_time_limit(60, rng.random)
     assert rng.getstate() == state
     rng.random()
-    assert within(60, rng.random) == first
+    assert with_time_limit(60, rng.random) == first

@@ -9,36 +9,39 @@ from popdyn.model.reading.tokens import Token
 from popdyn.model.reading.words import CALLABLE, Vocabulary
 
 
-def _listed_names(at: Cursor) -> list[str]:
+def _listed_names(cursor: Cursor) -> list[str]:
     """The names in the bracket that opens here, if it holds nothing else."""
     names: list[str] = []
-    while (token := at.peek(2 * len(names) + 1)).kind == "name":
+    while (token := cursor.peek(2 * len(names) + 1)).kind == "name":
         names.append(token.text)
-        if (mark := at.peek(2 * len(names)).kind) != ",":
+        if (mark := cursor.peek(2 * len(names)).kind) != ",":
             return names if mark == ")" else []
     return []
 
 
-def _holds_one_term(at: Cursor) -> bool:
-    """Whether the bracket that opens here has no sum in it, so that a product needs none."""
+def _holds_one_term(cursor: Cursor) -> bool:
+    """Whether the bracket that opens here holds no sum, so that a product would not need it."""
     ahead = 1
-    while at.peek(ahead).kind in ("name", "number", "*", "/"):
+    while cursor.peek(ahead).kind in ("name", "number", "*", "/"):
         ahead += 1
-    return at.peek(ahead).kind == ")"
+    return cursor.peek(ahead).kind == ")"
 
 
-def before_bracket(at: Cursor, token: Token, words: Vocabulary) -> None:
-    """A name before '(' is a factor, unless the writer plainly meant something else."""
-    listed = _listed_names(at)
-    name, inside, then = token.text, at.peek(1), at.peek(2)
+def before_bracket(cursor: Cursor, token: Token, words: Vocabulary) -> None:
+    """Interpret a name before '(', which is a factor unless the writer clearly meant otherwise.
+
+    Arguments that only show dependence, as in x(t), are skipped. Other uses may warn or raise.
+    """
+    listed = _listed_names(cursor)
+    name, inside, then = token.text, cursor.peek(1), cursor.peek(2)
     shown, known = f"{name}({', '.join(listed)})", name in words.known
     if name in words.variables and listed == [TIME]:
-        at.position += 3
+        cursor.position += 3
     elif listed and set(listed) <= words.depends.get(name, set()):
-        at.position += 2 * len(listed) + 1
+        cursor.position += 2 * len(listed) + 1
         if listed[0] != TIME and not listed[1:]:
-            words.doubts.append(
-                token.doubt(
+            words.warnings.append(
+                token.warning(
                     f"{shown} is read as {name}, which depends on {listed[0]}. For a product, "
                     f"write {name}*{listed[0]}; for a function, define {shown} = ..."
                 )
@@ -57,11 +60,11 @@ def before_bracket(at: Cursor, token: Token, words: Vocabulary) -> None:
         advice = f"For a product, write {name}*(...); for a function, define {name}(x) = ..."
         advice = f"Did you mean {guess}?" if guess and len(name) > 1 else advice
         raise token.error(f"There is no function called '{name}'.", advice)
-    elif (name in words.depends and _holds_one_term(at)) or (
+    elif (name in words.depends and _holds_one_term(cursor)) or (
         not known and (listed or inside.text == TIME)
     ):
-        words.doubts.append(
-            token.doubt(
+        words.warnings.append(
+            token.warning(
                 f"{name}(...) is read as {name} times the bracket. To say so, put in *; for a "
                 f"function, define {name}(x) = ..."
             )

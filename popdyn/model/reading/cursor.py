@@ -1,4 +1,4 @@
-"""A place in the tokens of one expression."""
+"""The parser's position in the tokens of one expression."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,10 @@ COMPARISONS = ("<", "<=", ">", ">=")
 
 
 class Cursor:
-    """`depth` counts the brackets and powers that are open, and `deepest` the most there were."""
+    """A position in a list of tokens.
+
+    `depth` counts the brackets and powers that are open, and `deepest` is its maximum so far.
+    """
 
     def __init__(self, tokens: Sequence[Token]) -> None:
         self.tokens = tokens
@@ -35,7 +38,7 @@ class Cursor:
         if self.depth > MAX_DEPTH:
             raise too_deep(token)
 
-    def stray(self, token: Token) -> ModelError:
+    def unexpected(self, token: Token) -> ModelError:
         if token.kind == "," and self.peek(-1).kind == self.peek(1).kind == "number":
             return token.error("A comma splits this number.", "Write 0.5 or 1000, with no comma.")
         advice = dict.fromkeys(COMPARISONS, "Compare as in if(x < 1, a, b), or use min or max.") | {
@@ -44,5 +47,5 @@ class Cursor:
             "=": "Give each statement its own line, or separate them with ';'.",
             "'": "A rate cannot use another rate: write that one out.",
         }
-        said = (ADVICE | advice).get(token.kind, "Remove it.")
-        return token.error(f"Unexpected '{token.text}'.", said)
+        suggestion = (ADVICE | advice).get(token.kind, "Remove it.")
+        return token.error(f"Unexpected '{token.text}'.", suggestion)

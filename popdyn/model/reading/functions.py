@@ -1,4 +1,4 @@
-"""Functions that have a definition, the library's and a model's own, and writing them out."""
+"""Library functions and a model's own functions, and the inlining of calls to them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -20,9 +20,13 @@ from popdyn.model.expressions.tree import (
 )
 from popdyn.model.reading.tokens import MAX_BYTES, Token
 
-# In nodes, each of which takes two characters or more to write.
-_LARGEST = MAX_BYTES // 2
-_TALLEST = 400
+# The most nodes that a formula may have once inlined. Each takes at least two characters to write,
+# so a larger formula would be over the limit on text.
+_MAX_NODES = MAX_BYTES // 2
+# The greatest height of an inlined tree, which bounds the nesting of its printed form.
+_MAX_HEIGHT = 400
+# The most distinct nodes that inlining one formula may create, counting intermediate results.
+_MAX_DISTINCT_NODES = 4 * _MAX_NODES
 
 
 def minus(a: Expr, b: Expr) -> Expr:
@@ -80,29 +84,36 @@ def arity(name: str) -> int:
 
 
 class Function(NamedTuple):
-    """In `body` no call is left, and each argument has a name that no model can use."""
+    """A function that a model defines.
+
+    `written` is its formula as the user wrote it. In `body` every call is inlined, and each
+    argument is replaced by a placeholder whose name no model can use.
+    """
 
     arguments: tuple[str, ...]
     written: Expr
     body: Expr
 
 
-def _slots(count: int) -> list[Expr]:
+def _placeholders(count: int) -> list[Expr]:
     return [symbol(f"#{i}") for i in range(count)]
 
 
 def check_written_size(
     root: Expr, at: Token, measures: dict[Expr, tuple[int, int]] | None = None
 ) -> Expr:
-    """Refuse a tree whose shared parts would make it too long or too deep to write down."""
+    """Refuse a tree that would be too long or too deep with its shared parts written in full.
+
+    `measures` caches the size and height of each subtree between calls.
+    """
     measures = {} if measures is None else measures
     for part in walk(root):
         if part not in measures:
             sizes, heights = zip((0, 0), *(measures[arg] for arg in part.args), strict=True)
             measures[part] = 1 + sum(sizes), 1 + max(heights)
     size, height = measures[root]
-    if size > _LARGEST or height > _TALLEST or len(measures) > 4 * _LARGEST:
-        limit = "too deeply nested" if height > _TALLEST else "over the limit of 64 kB"
+    if size > _MAX_NODES or height > _MAX_HEIGHT or len(measures) > _MAX_DISTINCT_NODES:
+        limit = "too deeply nested" if height > _MAX_HEIGHT else "over the limit of 64 kB"
         raise at.error(
             f"Written out in full, this formula is {limit}.",
             "Name a part that is used more than once, as in u = f(x).",
@@ -110,8 +121,8 @@ def check_written_size(
     return root
 
 
-def written_out(root: Expr, functions: Mapping[str, Function], at: Token) -> Expr:
-    """With each call replaced by its function's body. The limits on size hold for the result."""
+def inline_calls(root: Expr, functions: Mapping[str, Function], at: Token) -> Expr:
+    """Replace each call by its function's body, and refuse a result that is too large."""
     if not any(map(called, walk(root))):
         return root
     check = partial(check_written_size, at=at, measures={})
@@ -121,14 +132,16 @@ def written_out(root: Expr, functions: Mapping[str, Function], at: Token) -> Exp
             return node(expr.op, *args) if args else expr
         if name not in functions:
             return check(LIBRARY[name](*args))
-        return check(swapped(functions[name].body, dict(zip(_slots(len(args)), args, strict=True))))
+        return check(
+            swapped(functions[name].body, dict(zip(_placeholders(len(args)), args, strict=True)))
+        )
 
     return check(fold(root, visit))
 
 
-def defined(
+def define_function(
     arguments: tuple[str, ...], written: Expr, functions: Mapping[str, Function], at: Token
 ) -> Function:
-    """A function that may call the other `functions`."""
-    slots = dict(zip(map(symbol, arguments), _slots(len(arguments)), strict=True))
-    return Function(arguments, written, written_out(swapped(written, slots), functions, at))
+    """Build a `Function` from its formula, which may call the other `functions`."""
+    placeholders = dict(zip(map(symbol, arguments), _placeholders(len(arguments)), strict=True))
+    return Function(arguments, written, inline_calls(swapped(written, placeholders), functions, at))

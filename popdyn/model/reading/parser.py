@@ -1,4 +1,4 @@
-"""Tokens to an expression tree, understanding multiplication that is left unwritten."""
+"""A recursive-descent parser from tokens to an expression tree, with implicit multiplication."""
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
@@ -13,19 +13,20 @@ from popdyn.model.reading.functions import (
     arity,
     check_written_size,
     from_library,
-    written_out,
+    inline_calls,
 )
 from popdyn.model.reading.splitting import split_statements
 from popdyn.model.reading.tokens import ADVICE, CLOSING, Token, lines
 from popdyn.model.reading.words import CHOICES, Vocabulary
 
-# Each part of a condition is written into both sides of the next, so they must be few.
-_MOST_COMPARISONS = 6
+# A condition may have only this many comparisons, because each is copied into both branches of the
+# next.
+_MAX_COMPARISONS = 6
 
 Comparison = tuple[Expr, str, Expr]
 
 
-def _chosen(comparison: Comparison, yes: Expr, no: Expr) -> Expr:
+def _conditional(comparison: Comparison, yes: Expr, no: Expr) -> Expr:
     a, sign, b = comparison
     forms = {
         "<": (a, b, yes, no),
@@ -45,7 +46,7 @@ class Parser(Cursor):
 
     Args:
         tokens: The expression, closed by an "end" token.
-        words: The names in force. Doubtful readings are added to its `doubts`.
+        words: The defined names. Ambiguous readings are added to its `warnings`.
         local: The arguments, if the expression defines a function.
         primes: Whether x' may stand in the expression, as it does in a derivation.
     """
@@ -65,7 +66,7 @@ class Parser(Cursor):
     def parse(self) -> Expr:
         expr = self._sum()
         if self.peek().kind != "end":
-            raise self.stray(self.peek())
+            raise self.unexpected(self.peek())
         return expr
 
     def _sum(self) -> Expr:
@@ -85,24 +86,26 @@ class Parser(Cursor):
     def _term(self) -> Expr:
         # Each slash takes the factors since the last one as its numerator: a*b/c*d is (ab/c) d.
         finished: list[Expr] = []
-        above, below = [self._power()], list[Expr]()
+        numerator, denominator = [self._power()], list[Expr]()
         while (token := self.peek()).kind in ("*", "/", "name", "number", "("):
             if token.kind == "number":
                 raise token.error("An operator is missing before this number.", "Put in * or ^.")
-            if below and token.kind in ("name", "("):
+            if denominator and token.kind in ("name", "("):
                 raise token.error(
                     "It is unclear whether this factor is above or below the '/'.",
                     "Write a/(b*c) or (a/b)*c.",
                 )
             if self.accept("/"):
-                below.append(self._power())
+                denominator.append(self._power())
                 continue
             self.accept("*")
-            if below:
-                finished.append(node("div", _product(above), _product(below)))
-                above, below = [], []
-            above.append(self._power())
-        last = [node("div", _product(above), _product(below))] if below else above
+            if denominator:
+                finished.append(node("div", _product(numerator), _product(denominator)))
+                numerator, denominator = [], []
+            numerator.append(self._power())
+        last = (
+            [node("div", _product(numerator), _product(denominator))] if denominator else numerator
+        )
         return _product(finished + last)
 
     def _power(self) -> Expr:
@@ -117,28 +120,31 @@ class Parser(Cursor):
         return node("neg", expr) if negative else expr
 
     def _exponent(self, base: Expr) -> Expr:
-        """It is one number or name, as in x^2y. But in 2^-kt and e^2x it runs to a space."""
+        """Parse an exponent, which is normally one number or name, as in x^2y.
+
+        In forms such as 2^-kt and e^2x it continues up to the next whitespace.
+        """
         first, exponent = self.peek(), self._power()
         last, after = self.peek(-1), self.peek()
-        if last.kind == ")" or after.kind != "name" or after.apart:
+        if last.kind == ")" or after.kind != "name" or after.after_whitespace:
             return exponent
         constant = base.op == "num" or base.name == "e"
         if last.kind == "number":
             scientific = base.number == 10
-            runs_on = base.name == "e" or (constant and not scientific and after.text == TIME)
-            if not runs_on and (scientific or not constant):
+            continues = base.name == "e" or (constant and not scientific and after.text == TIME)
+            if not continues and (scientific or not constant):
                 return exponent
         else:
-            runs_on = constant or (first.kind == "-" and base.name not in self.words.variables)
-        if not runs_on:
+            continues = constant or (first.kind == "-" and base.name not in self.words.variables)
+        if not continues:
             reading = f"'{after.text}' is read as a factor, and not as part of the exponent."
         else:
             factors = [exponent.args[0] if exponent.op == "neg" else exponent]
-            while self.peek().kind == "name" and not self.peek().apart:
+            while self.peek().kind == "name" and not self.peek().after_whitespace:
                 factors.append(self._power())
             exponent = node("neg", _product(factors)) if exponent.op == "neg" else _product(factors)
             reading = f"'{after.text}' is read as part of the exponent."
-        self.words.doubts.append(after.doubt(f"{reading} Brackets will settle it."))
+        self.words.warnings.append(after.warning(f"{reading} Brackets will settle it."))
         return exponent
 
     def _atom(self) -> Expr:
@@ -157,7 +163,7 @@ class Parser(Cursor):
             raise token.error(f"Unexpected '{token.text}'.", advice)
         if token.text in self.local:
             return symbol(token.text)
-        if (applied := self._applied(token)) is not None:
+        if (applied := self._function_call(token)) is not None:
             return applied
         if self.peek().kind == "(":
             before_bracket(self, token, self.words)
@@ -166,22 +172,22 @@ class Parser(Cursor):
         self.uses.setdefault(token.text, token)
         return symbol(token.text)
 
-    def _applied(self, token: Token) -> Expr | None:
-        """A function with its arguments, if the name is that of one."""
+    def _function_call(self, token: Token) -> Expr | None:
+        """Parse a function call, or return None if the name is not that of a function."""
         name, words, opens = token.text, self.words, self.peek().kind == "("
-        free = name not in words.known
+        undefined = name not in words.known
         if name in words.functions:
-            return self._own(token, words.functions[name])
+            return self._user_function_call(token, words.functions[name])
         if name in FUNCTIONS:
             if self.peek().kind in ("name", "number") and name not in ("min", "max"):
                 return node(name, self._bare_argument(token))
             if not opens:
                 example = f"{name}({'x, y' if name in ('min', 'max') else 'x'})"
                 raise token.error(f"'{name}' is a function.", f"Write {example}.")
-            return self._call(token, self._bracketed(several=True))
-        if opens and name in CHOICES and (free or (name == "if" and self.compares)):
-            return self._choice(name)
-        if opens and free and (name in LIBRARY or name == words.step):
+            return self._builtin_call(token, self._bracketed(several=True))
+        if opens and name in CHOICES and (undefined or (name == "if" and self.compares)):
+            return self._if_expression(name)
+        if opens and undefined and (name in LIBRARY or name == words.heaviside_name):
             args, name = self._bracketed(several=True), name if name in LIBRARY else "heaviside"
             if len(args) != arity(name):
                 example = f"{token.text}({', '.join('xy'[: arity(name)])})"
@@ -189,13 +195,16 @@ class Parser(Cursor):
                     f"{token.text} is given {len(args)} arguments.", f"Write {example}."
                 )
             return from_library(name, args)
-        if name == "e" and free and self.peek().kind == "^" and self.peek(1).text == "{":
+        if name == "e" and undefined and self.peek().kind == "^" and self.peek(1).text == "{":
             self.take()
             return node("exp", *self._bracketed(several=False))
         return None
 
     def _bare_argument(self, function: Token) -> Expr:
-        """That of ln 36 or √x. In sin a t it is unclear where it would end."""
+        """Parse an argument without brackets, as in ln 36 or √x.
+
+        Text such as sin a t is refused, since it is unclear where the argument ends.
+        """
         self.descend(function)
         argument = self._atom()
         self.depth -= 1
@@ -205,8 +214,11 @@ class Parser(Cursor):
             )
         return argument
 
-    def _own(self, token: Token, arguments: Sequence[str]) -> Expr:
-        """A function of the model's. One of variables and time may go without its brackets."""
+    def _user_function_call(self, token: Token, arguments: Sequence[str]) -> Expr:
+        """Parse a call of a function that the model defines.
+
+        The brackets may be left out if its arguments are all variables or the time.
+        """
         name = token.text
         self.uses.setdefault(name, token)
         if self.peek().kind == "(":
@@ -230,7 +242,7 @@ class Parser(Cursor):
         if closing.kind == "end":
             raise opening.error(f"This '{opening.text}' is never closed.", f"Add a '{wanted}'.")
         if not self.accept(")"):
-            raise self.stray(closing)
+            raise self.unexpected(closing)
         if closing.text != wanted:
             raise closing.error(
                 f"This '{closing.text}' closes a '{opening.text}'.", f"Write '{wanted}'."
@@ -243,7 +255,7 @@ class Parser(Cursor):
             raise mark.error(f"'{allowed[0]}' is expected here.", f"Write {name}(x < 1, a, b).")
 
     def _comparisons(self, name: str) -> list[Comparison]:
-        """Those that must all hold: a < b, a < b < c, or a < b & c < d."""
+        """Parse comparisons that must all hold: a < b, a < b < c, or a < b & c < d."""
         found: list[Comparison] = []
         while not found or self.accept("&"):
             sides, signs = [self._sum()], []
@@ -254,13 +266,13 @@ class Parser(Cursor):
             found += [(a, sign, b) for (a, b), sign in zip(pairwise(sides), signs, strict=True)]
         return found
 
-    def _choice(self, name: str) -> Expr:
-        """The rest of if(a < b, x, y)."""
+    def _if_expression(self, name: str) -> Expr:
+        """Parse the bracketed part of if(a < b, x, y)."""
         self.descend(opening := self.take())
         cases, sides = [self._comparisons(name)], []
         while self.accept("|"):
             cases.append(self._comparisons(name))
-        if sum(map(len, cases)) > _MOST_COMPARISONS:
+        if sum(map(len, cases)) > _MAX_COMPARISONS:
             raise opening.error("This condition has too many parts.", "Put one if inside another.")
         for mark in ",,)":
             self._expect(mark, name)
@@ -271,13 +283,13 @@ class Parser(Cursor):
         for case in reversed(cases):
             chosen = yes
             for comparison in reversed(case):
-                chosen = _chosen(comparison, chosen, no)
+                chosen = _conditional(comparison, chosen, no)
             no = chosen
         if sum(map(len, cases)) > 1:
             check_written_size(no, opening)
         return no
 
-    def _call(self, token: Token, args: list[Expr]) -> Expr:
+    def _builtin_call(self, token: Token, args: list[Expr]) -> Expr:
         name = token.text
         if name not in ("min", "max"):
             if len(args) > 1:
@@ -297,7 +309,7 @@ def parse_chain(
     primes: bool = False,
     functions: Mapping[str, Function] | None = None,
 ) -> list[Expr]:
-    """The sides of `a = b = c`, which is one statement, with any `functions` written out."""
+    """Parse the sides of one statement such as `a = b = c`, with calls of `functions` inlined."""
     own = functions or {}
     words = Vocabulary(known, functions={name: f.arguments for name, f in own.items()})
     try:
@@ -309,7 +321,7 @@ def parse_chain(
             if token.kind in ("=", "end"):
                 current.append(token._replace(kind="end"))
                 side = Parser(current, words, primes=primes).parse()
-                sides.append(written_out(side, own, current[0]))
+                sides.append(inline_calls(side, own, current[0]))
                 current = []
             else:
                 current.append(token)
@@ -322,7 +334,7 @@ def parse_chain(
 def parse_expression(
     text: str, known: Collection[str] = (), functions: Mapping[str, Function] | None = None
 ) -> Expr:
-    """A single expression, outside any model."""
+    """Parse a single expression that is not part of a model's text."""
     first, *others = parse_chain(text, known, functions=functions)
     if others:
         raise ModelError("Unexpected '='.", 1, text.find("=") + 1, "Give the expression alone.")

@@ -10,15 +10,18 @@ from popdyn.model.expressions.tree import FUNCTIONS, TIME
 from popdyn.model.reading.cursor import COMPARISONS
 from popdyn.model.reading.tokens import Token
 
+# The limit on variables, which bounds the size of Jacobians and of generated code.
 MAX_VARIABLES = 50
+# A longer left side is not matched against the patterns for a derivative.
+_MAX_DERIVATIVE_TOKENS = 19
 
 _FORMS = (
     "Write x' = ... for a rate, r = ... for a value, x(0) = ... for a start, "
     "f(x) = ... for a function, or x >= 0."
 )
 _ROLES = ("rate", "value", "start", "stop", "function")
-# Left sides, with their brackets dropped and a space after each token.
-_RATES = [
+# Patterns for the left side of a rate, with its brackets dropped and a space after each token.
+_DERIVATIVE_PATTERNS = [
     re.compile(shape)
     for shape in (
         r"(?P<x>\w+) (?:t )?' (?:t )?",
@@ -27,8 +30,8 @@ _RATES = [
     )
 ]
 
-# What may follow the variable, besides the time.
-_AFTER = (["/"], ["."], ["'"])
+# The tokens that may follow the variable in a derivative, besides the time.
+_AFTER_VARIABLE = (["/"], ["."], ["'"])
 
 
 class Clause(NamedTuple):
@@ -46,18 +49,22 @@ class Clause(NamedTuple):
 Roles = dict[str, dict[str, Clause]]
 
 
-def _rate_of(head: list[Token]) -> tuple[Token, tuple[str, ...]] | None:
-    """The variable and the time in x', x'(t), dx/dt, d(x)/dt, d/dt x and their like."""
+def _parse_derivative(head: list[Token]) -> tuple[Token, tuple[str, ...]] | None:
+    """Find the variable and the time in a derivative such as x', x'(t), dx/dt or d/dt x."""
     kept = [token for token in head if token.kind not in "()"]
     spelled = "".join(f"{t.text if t.kind == 'name' else t.kind} " for t in kept)
     spelled = re.sub(r"[\u0300-\u036f]", lambda mark: f"_{ord(mark[0])}_", spelled)
-    for shape in _RATES:
-        if match := shape.fullmatch(spelled):
+    for pattern in _DERIVATIVE_PATTERNS:
+        if match := pattern.fullmatch(spelled):
             name = re.sub(r"_(\d{3})_", lambda code: chr(int(code[1])), match["x"])
             time = match.groupdict().get("t")
             token = next((t for t in kept if t.kind == "name" and t.text.endswith(name)), None)
             between = spelled[match.end("x") :].split()[:1]
-            if token and (not time or is_letter(time)) and between in ([], [time or TIME], *_AFTER):
+            if (
+                token
+                and (not time or is_letter(time))
+                and between in ([], [time or TIME], *_AFTER_VARIABLE)
+            ):
                 return token._replace(text=name), (time,) if time else ()
     return None
 
@@ -79,7 +86,7 @@ def _classify(tokens: list[Token]) -> Clause:
         if float(head[2].text) != 0:
             raise head[2].error("The start is at t = 0.", f"Write {first.text}(0) = ...")
         return Clause("start", first, body)
-    if len(head) < 20 and (rate := _rate_of(head)):
+    if len(head) <= _MAX_DERIVATIVE_TOKENS and (rate := _parse_derivative(head)):
         return Clause("rate", rate[0], body, rate[1])
     if shape[:3] == ["name", "'", "'"]:
         x = first.text
@@ -93,14 +100,17 @@ def _classify(tokens: list[Token]) -> Clause:
     raise first.error("The left side is not understood.", _FORMS)
 
 
-def _as_rate(statement: Clause, words: set[str], alone: bool) -> Clause:
-    """A value that nothing uses is a rate if it is named like one: ẋ, dNdt, or in R dN."""
+def _as_rate(statement: Clause, words: set[str], no_explicit_rates: bool) -> Clause:
+    """Reinterpret an unused value as a rate if it is named like one: ẋ, dNdt, or dN in R code.
+
+    `no_explicit_rates` is true if the text has no explicit rates.
+    """
     name = statement.name.text
     if statement.role != "value" or name in words:
         return statement
     dotted = unicodedata.normalize("NFD", name)
     found = re.fullmatch(r"d([^\W\d_]\w*?)_?dt", name)
-    if not found and alone and any(token.kind == "name" for token in statement.body):
+    if not found and no_explicit_rates and any(token.kind == "name" for token in statement.body):
         found = re.fullmatch(r"d([^\W\d_]\w*)", name)
         found = found if found and (is_letter(found[1]) or found[1] in words) else None
     if found:
@@ -109,15 +119,20 @@ def _as_rate(statement: Clause, words: set[str], alone: bool) -> Clause:
         name = unicodedata.normalize("NFC", dotted[0] + dotted[2:])
     else:
         return statement
-    if not alone and name not in words:
+    if not no_explicit_rates and name not in words:
         return statement
     return statement._replace(role="rate", name=statement.name._replace(text=name))
 
 
 def _used_rates(found: list[Clause], words: set[str]) -> list[Clause]:
-    """In R, dS is the rate of S even if another rate uses it, so long as it holds a variable."""
+    """Find the rates in R code that other formulas use.
+
+    There dS is the rate of S even if another rate uses it, provided that it contains a variable.
+    """
     rates = [
-        (s, _as_rate(s, words - {s.name.text}, alone=True)) for s in found if s.role == "value"
+        (s, _as_rate(s, words - {s.name.text}, no_explicit_rates=True))
+        for s in found
+        if s.role == "value"
     ]
     variables = {rate.name.text for _, rate in rates if rate.role == "rate"}
     return [
@@ -129,12 +144,12 @@ def _used_rates(found: list[Clause], words: set[str]) -> list[Clause]:
     ]
 
 
-def _with_rates_found(found: list[Clause]) -> list[Clause]:
+def _infer_rates(found: list[Clause]) -> list[Clause]:
     words = {token.text for statement in found for token in statement.body}
     words |= {statement.name.text for statement in found if statement.role == "start"}
     variables = {statement.name.text for statement in found if statement.role == "rate"}
     taken = variables | {s.name.text for s in found if s.role == "value"} if variables else set()
-    changed = [_as_rate(statement, words, alone=not variables) for statement in found]
+    changed = [_as_rate(statement, words, no_explicit_rates=not variables) for statement in found]
     if not variables:
         found += (extra := _used_rates(found, words))
         changed += extra
@@ -143,7 +158,7 @@ def _with_rates_found(found: list[Clause]) -> list[Clause]:
 
 
 def time_name(roles: Roles) -> str:
-    """What the rates call time: t, or the τ of dx/dτ."""
+    """The name that the rates use for time: t, or the τ of dx/dτ."""
     named = {s.arguments[0]: s.name for s in roles["rate"].values() if s.arguments}
     first, *others = [*named] or [TIME]
     if others:
@@ -164,12 +179,13 @@ def time_name(roles: Roles) -> str:
     return first
 
 
-def sort_out(found: list[list[Token]]) -> Roles:
+def classify_statements(found: list[list[Token]]) -> Roles:
+    """Classify the statements, and index them by role and then by name."""
     roles: Roles = {role: {} for role in _ROLES}
-    every = _with_rates_found([_classify(tokens) for tokens in found])
-    variables = [statement.name.text for statement in every if statement.role == "rate"]
+    clauses = _infer_rates([_classify(tokens) for tokens in found])
+    variables = [statement.name.text for statement in clauses if statement.role == "rate"]
     spellings = {other: name for name in variables for other in other_spellings(name)}
-    for statement in every:
+    for statement in clauses:
         token, name = statement.name, statement.name.text
         if statement.role in ("start", "stop") and name not in variables:
             name = spellings.get(name, name)

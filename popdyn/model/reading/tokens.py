@@ -1,4 +1,4 @@
-"""Model text, cut into tokens that remember where they stood."""
+"""The tokenizer for model text. Each token records its line and column."""
 
 import math
 import re
@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 from popdyn.model.errors import ModelError
 
+# The limit on the size of model text, which bounds the time and memory that reading it takes.
 MAX_BYTES = 64 * 1024
 
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_LOWER = str.maketrans(_RAISED + "⁻−–", "0123456789---")
-_LETTER = rf"[^\W\d{_RAISED}¼½¾⅐-⅞ʹʼ]"
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_TO_ASCII = str.maketrans(_SUPERSCRIPTS + "⁻−–", "0123456789---")
+_LETTER = rf"[^\W\d{_SUPERSCRIPTS}¼½¾⅐-⅞ʹʼ]"
 _TOKEN = re.compile(
     r"(?P<space>[\s\u200b\u2060\ufeff]+)"
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
-    rf"|(?P<raised>⁻?[{_RAISED}]+)"
+    rf"|(?P<raised>⁻?[{_SUPERSCRIPTS}]+)"
     rf"|(?P<name>{_LETTER}(?:{_LETTER}|[0-9\u0300-\u0306\u0308-\u036f])*)"
     r"|(?P<command>\\(?:[a-zA-Z]+|.|$))"
     r"|(?P<sign>\*\*|[<>]=|&&|\|\||.)"
@@ -43,18 +44,23 @@ ADVICE = (
 
 
 class Token(NamedTuple):
-    """`kind` is "number", "name", "command", "end" or a sign. `apart` is true after a space."""
+    """A token and its position.
+
+    `kind` is "number", "name", "command" (of LaTeX), "end", or an operator or punctuation mark in
+    its ASCII form. `after_whitespace` is true if whitespace comes before the token.
+    """
 
     kind: str
     text: str
     line: int
     column: int
-    apart: bool = False
+    after_whitespace: bool = False
 
     def error(self, problem: str, suggestion: str) -> ModelError:
         return ModelError(problem, self.line, self.column, suggestion)
 
-    def doubt(self, message: str) -> str:
+    def warning(self, message: str) -> str:
+        """The text of a warning, prefixed with this token's position."""
         return f"line {self.line}, column {self.column}: {message}"
 
 
@@ -63,7 +69,7 @@ def lines(text: str) -> list[str]:
 
 
 def canonical(name: str) -> str:
-    """One spelling for names that look alike: the micro sign and mu, x₁ and x1."""
+    """The standard spelling of names that look alike, such as x₁ and x1, or micro and mu."""
     plain = unicodedata.normalize("NFKC", name)
     whole = _TOKEN.fullmatch(plain)
     name = plain if whole and whole.lastgroup == "name" else name
@@ -71,11 +77,11 @@ def canonical(name: str) -> str:
 
 
 def scan(line: str, row: int) -> list[Token]:
-    tokens, apart = [], False
+    tokens, after_whitespace = [], False
     for match in _TOKEN.finditer(line):
         text = match.group()
-        token = Token(match.lastgroup or "", text, row, match.start() + 1, apart)
-        apart = token.kind == "space"
+        token = Token(match.lastgroup or "", text, row, match.start() + 1, after_whitespace)
+        after_whitespace = token.kind == "space"
         if token.kind == "name":
             tokens.append(token._replace(text=canonical(text)))
         elif token.kind == "number":
@@ -99,7 +105,7 @@ def scan(line: str, row: int) -> list[Token]:
 
 
 def _number(token: Token) -> Token:
-    text = token.text.translate(_LOWER)
+    text = token.text.translate(_TO_ASCII)
     value = float(text)
     if math.isinf(value) or (value == 0 and re.match(r"[0.]*[1-9]", text)):
         raise token.error("This number is out of range.", "Stay between 1e-308 and 1e308.")

@@ -6,35 +6,38 @@ from popdyn.model.errors import nearest
 from popdyn.model.reading.tokens import Token
 from popdyn.model.reading.words import Vocabulary
 
+# Only this many names without values are checked for misspellings, which is slow.
+_MAX_NAMES_CHECKED = 50
+
 
 def in_formula(tokens: Sequence[Token], words: Vocabulary, local: Collection[str]) -> Iterator[str]:
-    """For the tokens of one formula, with its words separated."""
-    moving = {*words.variables, *words.depends, *local, "t"}
+    """Yield the warnings for one formula, whose words have already been split into names."""
+    dynamic_names = {*words.variables, *words.depends, *local, "t"}
     openers: list[str] = []
     for i, token in enumerate(tokens[:-1]):
         before, after = tokens[i - 1], tokens[i + 1]
         if token.text == "e" and after.kind == "^" and "e" not in words.variables:
-            if "e" in words.known and not moving.isdisjoint(_exponent(tokens[i + 2 :])):
-                yield token.doubt(
+            if "e" in words.known and not dynamic_names.isdisjoint(_exponent(tokens[i + 2 :])):
+                yield token.warning(
                     "e^ is read as a power of the model's own e, not of 2.718. For the "
                     "exponential function, write exp(...)."
                 )
             elif "e" not in words.known and tokens[i + 2].text != "{":
-                yield token.doubt(
+                yield token.warning(
                     "'e' has no value, and is not read as 2.718. For the exponential function, "
                     "write exp(...)."
                 )
         elif token.text == "pi" and {"p", "i"} <= words.known and before.kind != "number":
-            yield token.doubt("pi is read as 3.14159. For p times i, write p*i.")
+            yield token.warning("pi is read as 3.14159. For p times i, write p*i.")
         elif token.kind == "(":
             openers.append(before.text)
         elif token.kind == ")":
             del openers[-1:]
         elif token.kind == "," and before.text.isdigit() and after.kind == "number":
-            # Only these take any number of arguments, and so let a decimal comma pass.
-            lenient = openers[-1:] in (["min"], ["max"])
-            if lenient and not after.apart:
-                yield token.doubt(
+            # Only min and max take any number of arguments, so only they can hide a decimal comma.
+            variadic = openers[-1:] in (["min"], ["max"])
+            if variadic and not after.after_whitespace:
+                yield token.warning(
                     f"{before.text},{after.text} is read as two numbers. For one, write "
                     f"{before.text}.{after.text}; for two, put a space after the comma."
                 )
@@ -49,10 +52,10 @@ def _exponent(tokens: Sequence[Token]) -> Iterator[str]:
         yield token.text
 
 
-def slips(unvalued: dict[str, Token], unused: Collection[str]) -> Iterator[str]:
-    """A name without a value, beside a like one whose value nothing uses."""
-    for name, token in list(unvalued.items())[:50] if unused else ():
+def misspellings(unvalued: dict[str, Token], unused: Collection[str]) -> Iterator[str]:
+    """Yield a warning for each name without a value that resembles an unused name with one."""
+    for name, token in list(unvalued.items())[:_MAX_NAMES_CHECKED] if unused else ():
         if guess := nearest(name, unused):
-            yield token.doubt(
+            yield token.warning(
                 f"'{name}' has no value, and '{guess}' is never used. Did you mean '{guess}'?"
             )

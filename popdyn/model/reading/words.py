@@ -14,20 +14,30 @@ CALLABLE = {*FUNCTIONS, "log"}
 CHOICES = ("if", "ifelse")
 
 _LETTER = re.compile(rf"(?:{'|'.join(sorted(GREEK, key=len)[::-1])}|[^\W\d_])(?:_?\d+|_[^\W_])?")
-# Endings that make a subscript, although their last letter may be a variable.
+# These endings are subscripts, even if their last letter is the name of a variable.
 _SUBSCRIPT = re.compile(r"(?:max|min|out|opt|tot|hat|crit|init)$")
+
+# A longer undefined word is never guessed to be a product.
+_MAX_GUESSED_LENGTH = 24
+# A guessed product may start with this many constants, as a term in a textbook might.
+_MAX_CONSTANTS = 3
+# At most this many of those constants may be undefined.
+_MAX_NEW_CONSTANTS = 2
+# This many tokens after an undefined word are enough to tell how it is used.
+_LOOKAHEAD = 11
 
 
 class Vocabulary:
-    """The names in force, and what was made of the other words.
+    """The names that are defined, and the meanings guessed for the other words.
 
     Attributes:
         known: The names that have a meaning.
         variables: Those of them that have rates.
         functions: The arguments of each function.
-        depends: For each named expression, the variables that it holds, and the time.
+        depends: For each named expression, the variables (and the time) that it depends on.
         guesses: Words without a definition that are read as something other than a new name.
-        doubts: Warnings about the reading.
+        warnings: Messages about text that may not have been read as its writer meant.
+        heaviside_name: The name that is read as Heaviside's step function, if there is one.
     """
 
     def __init__(
@@ -42,8 +52,8 @@ class Vocabulary:
         self.variables = variables
         self.depends: dict[str, set[str]] = {}
         self.guesses: dict[str, list[str]] = {}
-        self.doubts: list[str] = []
-        self.step = ""
+        self.warnings: list[str] = []
+        self.heaviside_name = ""
         self._spellings = {
             other: name for name in sorted(self.known) for other in other_spellings(name)
         }
@@ -51,18 +61,22 @@ class Vocabulary:
         self._spellings |= {name: name for name in self.known}
 
     def separate(self, tokens: Sequence[Token], local: Collection[str] = ()) -> list[Token]:
-        """The tokens, with each word cut into its names. `local` are a function's arguments."""
+        """Split each word among the tokens into its names. `local` holds a function's arguments."""
         found = []
         for token, after in pairwise([*tokens, tokens[-1]]):
             parts = self._parts(token, after.kind == "(", local) if token.kind == "name" else None
             column = token.column
             for i, part in enumerate(parts or [token.text]):
-                found.append(token._replace(text=part, column=column, apart=token.apart and not i))
+                found.append(
+                    token._replace(
+                        text=part, column=column, after_whitespace=token.after_whitespace and not i
+                    )
+                )
                 column += len(part)
         return found
 
     def _parts(self, token: Token, called: bool, local: Collection[str]) -> list[str] | None:
-        """None for a word that is a new name."""
+        """The names that a word consists of, or None if the word is a new name."""
         word = token.text
         if word in self.known or word in local or word in FUNCTIONS or (called and word == "if"):
             return [word]
@@ -86,70 +100,78 @@ class Vocabulary:
         return [canonical(part) for part in ways[0]] if ways else None
 
     def _as_product(self, word: str) -> list[str] | None:
-        """A textbook's term: up to three constants, at most two of them new, and then variables."""
-        if word in GREEK or len(word) > 24 or _SUBSCRIPT.search(word):
+        """Split a word into a few constants followed by variables, or return None."""
+        if word in GREEK or len(word) > _MAX_GUESSED_LENGTH or _SUBSCRIPT.search(word):
             return None
-        moving = [s for s, name in self._spellings.items() if name in (*self.variables, TIME)]
-        for cut in range(1, len(word)):
-            letters = _LETTER.findall(word[:cut])
-            if "".join(letters) == word[:cut] and (ways := splittings(word[cut:], moving)):
+        dynamic_names = [
+            s for s, name in self._spellings.items() if name in (*self.variables, TIME)
+        ]
+        for split in range(1, len(word)):
+            letters = _LETTER.findall(word[:split])
+            if "".join(letters) == word[:split] and (
+                ways := splittings(word[split:], dynamic_names)
+            ):
                 constants = [self._spellings.get(part, canonical(part)) for part in letters]
                 variables = [self._spellings[part] for part in ways[0]]
-                most = 1 + ("pi" in constants) if TIME in variables else 3
+                max_constants = 1 + ("pi" in constants) if TIME in variables else _MAX_CONSTANTS
                 if (
-                    len(constants) <= most
-                    and len(set(constants) - self.known) <= 2
+                    len(constants) <= max_constants
+                    and len(set(constants) - self.known) <= _MAX_NEW_CONSTANTS
                     and {*self.variables, TIME}.isdisjoint(constants)
                 ):
                     return constants + variables
         return None
 
     def guess(self, bodies: Sequence[tuple[Sequence[Token], Collection[str]]]) -> None:
-        """Settle the words that have no definition, from how the formulas use them.
+        """Guess the meaning of each undefined word from how the formulas use it.
 
-        `ax` is a product for a writer who puts no * between names and defines no name like it.
+        `ax` is read as a product if the writer puts no * between names and defines no similar name.
         """
         uses: dict[str, list[tuple[Token, Token, Sequence[Token]]]] = {}
-        starred = False
+        uses_asterisks = False
         for body, local in bodies:
             for i, token in enumerate(body[:-1]):
                 before, after = body[i - 1], body[i + 1]
-                starred |= token.kind == "*" and before.kind == after.kind == "name"
+                uses_asterisks |= token.kind == "*" and before.kind == after.kind == "name"
                 if token.kind == "name" and self._parts(token, after.kind == "(", local) is None:
-                    uses.setdefault(token.text, []).append((token, before, body[i + 1 : i + 12]))
-        plain = {word: parts for word in uses if (parts := self._as_product(word))}
+                    following = body[i + 1 : i + 1 + _LOOKAHEAD]
+                    uses.setdefault(token.text, []).append((token, before, following))
+        candidates = {word: parts for word in uses if (parts := self._as_product(word))}
         for word, places in uses.items():
             # In rNe^{-aN}, the last letter is the base of the power.
             if word[1:].endswith("e") and all(after[0].kind == "^" for _, _, after in places):
                 ways = splittings(word[:-1], self.known) or [self._as_product(word[:-1]) or []]
-                plain |= {word: [*ways[0], "e"]} if ways[0] else {}
-        alike = bool(plain) and any(not is_letter(n) and self._as_product(n) for n in self.known)
+                candidates |= {word: [*ways[0], "e"]} if ways[0] else {}
+        defines_similar = bool(candidates) and any(
+            not is_letter(n) and self._as_product(n) for n in self.known
+        )
         products, names = {}, {}
-        for word, parts in plain.items():
+        for word, parts in candidates.items():
             called = any(after[0].kind == "(" for _, _, after in uses[word])
             divides = any(before.kind == "/" for _, before, _ in uses[word])
             if called and self._looks_like_a_function(word, [after for _, _, after in uses[word]]):
                 continue
-            if called or not (starred or alike or divides):
+            if called or not (uses_asterisks or defines_similar or divides):
                 products[word] = self.guesses[word] = parts
-            elif not alike:
+            elif not defines_similar:
                 names[word] = parts
         self._report(products, names, {word: places[0][0] for word, places in uses.items()})
-        if "H" in uses and all(self._opens_on_time(after) for _, _, after in uses["H"]):
-            self.step, self.guesses["H"] = "H", ["H"]
-            self.doubts.append(
-                uses["H"][0][0].doubt(
+        if "H" in uses and all(self._has_time_argument(after) for _, _, after in uses["H"]):
+            self.heaviside_name, self.guesses["H"] = "H", ["H"]
+            self.warnings.append(
+                uses["H"][0][0].warning(
                     "H(...) is read as Heaviside's step function. For a factor, give H a value."
                 )
             )
 
     @staticmethod
     def _looks_like_a_function(word: str, uses: Iterable[Sequence[Token]]) -> bool:
-        """It has the letters of one, as `epx` has, or takes a lone name, as in sat(N)."""
+        """Whether a word is an anagram of a function (`epx`) or takes a lone name (`sat(N)`)."""
         lone = any([t.kind for t in after[:3]] == ["(", "name", ")"] for after in uses)
         return lone or any(sorted(word) == sorted(f) for f in (*CALLABLE, *LIBRARY, *CHOICES))
 
-    def _opens_on_time(self, tokens: Sequence[Token]) -> bool:
+    def _has_time_argument(self, tokens: Sequence[Token]) -> bool:
+        """Whether the tokens start with a bracket that contains the time."""
         kinds = [token.kind for token in tokens]
         inside = tokens[: kinds.index(")")] if ")" in kinds else tokens
         return kinds[0] == "(" and any(self._spellings.get(t.text) == TIME for t in inside)
@@ -162,21 +184,21 @@ class Vocabulary:
     ) -> None:
         if products:
             read = in_words(f"{word} as {'*'.join(parts)}" for word, parts in products.items())
-            self.doubts.append(
-                places[next(iter(products))].doubt(
+            self.warnings.append(
+                places[next(iter(products))].warning(
                     f"Words without a value are read as products: {read}. To keep one as a "
                     "single name, give it a value."
                 )
             )
         for word, parts in names.items():
-            self.doubts.append(
-                places[word].doubt(
+            self.warnings.append(
+                places[word].warning(
                     f"'{word}' is read as one name. For a product, write {'*'.join(parts)}."
                 )
             )
 
-    def trace(self, definitions: Mapping[str, Sequence[Token]]) -> None:
-        """Find what each named expression depends on, through the others too."""
+    def find_dependencies(self, definitions: Mapping[str, Sequence[Token]]) -> None:
+        """Find what each named expression depends on, directly or through the others."""
         users: dict[str, list[str]] = {}
         for name, body in definitions.items():
             for token in self.separate(body, self.functions.get(name, ())):
