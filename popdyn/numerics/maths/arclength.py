@@ -1,4 +1,4 @@
-"""Following a curve of solutions, round its folds, by pseudo-arclength continuation.
+"""Pseudo-arclength continuation, which follows a curve of solutions around its folds.
 
 A point z holds the unknowns and, last, the parameter.
 """
@@ -24,19 +24,34 @@ from popdyn.numerics.maths.linear import (
 
 Info = TypeVar("Info")
 
-# A step may turn by about 17 degrees at most.
-_STRAIGHT = 0.955
+# The least cosine of the angle between successive tangents: a step may turn by about 17 degrees.
+_LEAST_TURN_COSINE = 0.955
+# A step is rejected if the corrector moves the predicted point by more than this share of the
+# step's length, since it may have jumped to another curve.
+_MOST_CORRECTION = 0.3
+# After a successful step, the next may be longer by this factor.
+_STEP_GROWTH = 1.5
+# The curve passes through a point if a corrected point lies within the first scaled distance of it,
+# and within the second when measured across the curve.
+_PASSING_DISTANCE = 1e-3
+_PASSING_OFFSET = 1e-6
 
 
 @dataclass(frozen=True)
 class Node(Generic[Info]):
+    """A point on a curve, with the tangent there and whatever else the equations computed."""
+
     z: list[float]
     tangent: list[float]
     info: Info
 
 
 class Curve(ABC, Generic[Info]):
-    """Lengths are measured with each coordinate divided by its entry of `sizes`."""
+    """A curve of solutions, whose equations a subclass supplies.
+
+    Lengths are measured with each coordinate divided by its entry of `sizes`. A subclass also sets
+    the `longest` and `shortest` step, and the `precision` and most `iterations` of the corrector.
+    """
 
     longest: float
     shortest: float
@@ -48,17 +63,20 @@ class Curve(ABC, Generic[Info]):
 
     @abstractmethod
     def equations(self, z: Vector, guess: Vector) -> tuple[Vector, list[list[float]], Info]:
-        """The residuals, their derivatives, and what else is wanted at z."""
+        """Return the residuals at z, their Jacobian, and the `info` for a node there."""
 
     @abstractmethod
     def sizes(self, z: Vector) -> list[float]: ...
 
-    def advised(self, before: Node[Info], node: Node[Info], h: float) -> float:
-        """The longest step from `node` that is safe."""
+    def step_limit(self, before: Node[Info], node: Node[Info], h: float) -> float:
+        """Return the longest step that is safe to take from `node`."""
         return self.longest
 
     def parameter_size(self, value: float) -> float:
-        """The whole range; or less, toward the low end of one that spans decades."""
+        """Return the scale against which changes in the parameter are measured.
+
+        It is the width of the range, or less toward the low end of a range that spans decades.
+        """
         span = self.high - self.low
         if self.low > 0:
             return min(span, max(value, self.low) * math.log(self.high / self.low) * 2)
@@ -68,7 +86,10 @@ class Curve(ABC, Generic[Info]):
         return norm(over(along(a, -1, b), self.sizes(a)))
 
     def correct(self, guess: Vector, direction: Vector) -> Node[Info] | None:
-        """The solution in the plane through `guess` across `direction`."""
+        """Find the solution in the plane through `guess` that is normal to `direction`.
+
+        This is the corrector, by Newton's method. It returns None if it does not converge.
+        """
         sizes = self.sizes(guess)
         normal = unit(over(direction, sizes))
         z, previous = list(guess), math.inf
@@ -89,7 +110,7 @@ class Curve(ABC, Generic[Info]):
         return None
 
     def _step(self, node: Node[Info], h: float) -> tuple[Node[Info] | None, bool]:
-        """The next node, if the step succeeds, and whether it is at an end of the range."""
+        """Return the next node, or None on failure, and whether it is at an end of the range."""
         guess = along(node.z, h, node.tangent)
         end = min(max(guess[-1], self.low), self.high)
         if last := end != guess[-1]:
@@ -98,33 +119,36 @@ class Curve(ABC, Generic[Info]):
             found = self.correct(guess, [0.0] * (len(guess) - 1) + [node.tangent[-1]])
         else:
             found = self.correct(guess, node.tangent)
-        if found is None or self.distance(guess, found.z) > 0.3 * h + 1e3 * self.precision:
+        if (
+            found is None
+            or self.distance(guess, found.z) > _MOST_CORRECTION * h + 1e3 * self.precision
+        ):
             return None, False
         if not last and not self.low <= found.z[-1] <= self.high:
             return None, False
         sizes = self.sizes(guess)
-        turn = dot(unit(over(node.tangent, sizes)), unit(over(found.tangent, sizes)))
-        return found if turn > _STRAIGHT else None, last
+        cosine = dot(unit(over(node.tangent, sizes)), unit(over(found.tangent, sizes)))
+        return found if cosine > _LEAST_TURN_COSINE else None, last
 
-    def round_corner(self, node: Node[Info]) -> Node[Info] | None:
-        """A way on from a node where the curve is not smooth."""
+    def past_corner(self, node: Node[Info]) -> Node[Info] | None:
+        """Return a node just past a corner, where the curve is not smooth, or None."""
         return None
 
     def follow(self, node: Node[Info], h: float) -> Iterator[Node[Info]]:
-        """The nodes after this one, to the end of the range or as far as they can be found."""
+        """Yield the nodes after this one, until the range ends or no more can be found."""
         while True:
             found, last = self._step(node, h)
             if found is None and h > self.shortest:
                 h /= 2
                 continue
             if found is None:
-                found, last, h = self.round_corner(node), False, 100 * h
+                found, last, h = self.past_corner(node), False, 100 * h
             if found is None:
                 return
             yield found
             if last:
                 return
-            node, h = found, min(1.5 * h, self.longest, self.advised(node, found, h))
+            node, h = found, min(_STEP_GROWTH * h, self.longest, self.step_limit(node, found, h))
 
     def passes(self, a: Vector, b: Vector, z: Vector) -> bool:
         """Whether the curve goes through z between its points a and b."""
@@ -139,12 +163,15 @@ class Curve(ABC, Generic[Info]):
             return False
         # Sizes vary along the curve, so `found` may lie a little before or after z.
         gap, ahead = over(along(z, -1, found.z), sizes), unit(over(found.tangent, sizes))
-        return norm(gap) < 1e-3 and norm(along(gap, -dot(gap, ahead), ahead)) < 1e-6
+        return (
+            norm(gap) < _PASSING_DISTANCE
+            and norm(along(gap, -dot(gap, ahead), ahead)) < _PASSING_OFFSET
+        )
 
-    def changes(
+    def bracket_changes(
         self, a: Node[Info], b: Node[Info], key: Callable[[Node[Info]], object], width: float
     ) -> Iterator[tuple[Node[Info], Node[Info]]]:
-        """Pairs of nodes, within `width` of each other, between which `key` changes."""
+        """Bisect to find pairs of nodes, within `width` of each other, at which `key` differs."""
         if key(a) == key(b):
             return
         chord = along(b.z, -1, a.z)
@@ -153,11 +180,11 @@ class Curve(ABC, Generic[Info]):
         if middle is None or self.distance(a.z, middle.z) > 0.9 * self.distance(a.z, b.z):
             yield a, b
         else:
-            yield from self.changes(a, middle, key, width)
-            yield from self.changes(middle, b, key, width)
+            yield from self.bracket_changes(a, middle, key, width)
+            yield from self.bracket_changes(middle, b, key, width)
 
 
-def between(a: Node[Info], b: Node[Info], test_a: float, test_b: float) -> list[float]:
-    """The point at which a test, linear between two nodes, is zero."""
+def interpolate_zero(a: Node[Info], b: Node[Info], test_a: float, test_b: float) -> list[float]:
+    """Interpolate linearly between two nodes to the point where a test function is zero."""
     share = min(max(test_a / (test_a - test_b), 0.0), 1.0) if test_a != test_b else 0.5
     return along(a.z, share, along(b.z, -1, a.z))

@@ -31,13 +31,21 @@ Curve = list[Point]
 Range = tuple[float, float]
 Field = Callable[..., float]
 
+# The grid has this many cells along each side of the window.
 _CELLS = 48
-# The grid is set off from round numbers, where zeros and poles like to sit.
+# The grid is shifted by this share of a cell to avoid round numbers, where zeros and poles often
+# lie.
 _OFFSET = 0.3183
+# The outermost grid lines lie this share of a cell inside the window, for the same reason.
+_EDGE_INSET = 1e-9
+# A function touches zero where it is below this share of its size one cell away.
+_TOUCHING = 1e-9
+# A denominator is zero along a curve if it stays below this share of its size beside the curve.
+_ON_POLE = 1e-7
 
 
 def field_of(expr: Expr, names: Sequence[str], values: Mapping[str, float]) -> Field:
-    """An expression as a function that gives NaN where it has no value."""
+    """Compile an expression to a function that returns NaN where the expression is undefined."""
     f = function([expr], names, values)
 
     def value(*point: float) -> float:
@@ -49,15 +57,15 @@ def field_of(expr: Expr, names: Sequence[str], values: Mapping[str, float]) -> F
     return value
 
 
-def _ticks(span: Range) -> list[float]:
+def _grid_lines(span: Range) -> list[float]:
     low, high = span
     width = (high - low) / _CELLS
     inner = [low + (i + _OFFSET) * width for i in range(_CELLS)]
-    return [low + 1e-9 * width, *inner, high - 1e-9 * width]
+    return [low + _EDGE_INSET * width, *inner, high - _EDGE_INSET * width]
 
 
 def joined(links: dict[T, list[T]]) -> Iterator[list[T]]:
-    """Chains of points, given each one's neighbors, which it uses up."""
+    """Join points into chains, given each point's neighbors. The lists in `links` are emptied."""
     for first in sorted(links, key=lambda point: len(links[point])):
         curve = [first]
         while links[curve[-1]]:
@@ -69,8 +77,11 @@ def joined(links: dict[T, list[T]]) -> Iterator[list[T]]:
 
 
 @lru_cache(maxsize=16)
-def _lifted(expr: Expr) -> tuple[Expr, dict[str, float]]:
-    """With names for its numbers, so that the same shape with other numbers compiles nothing."""
+def _parameterized(expr: Expr) -> tuple[Expr, dict[str, float]]:
+    """Replace an expression's numbers, other than exponents, with names, and return their values.
+
+    Expressions that differ only in those numbers can then share their compiled code.
+    """
     powers = {e.args[1] for e in walk(expr) if e.op == "pow"}
     numbers = [e for e in walk(expr) if e.op == "num" and e not in powers]
     shape = replace(expr, {e: symbol(f"#{i}") for i, e in enumerate(numbers)})
@@ -78,15 +89,18 @@ def _lifted(expr: Expr) -> tuple[Expr, dict[str, float]]:
 
 
 def _field(expr: Expr, names: Sequence[str]) -> Field:
-    shape, values = _lifted(expr)
+    shape, values = _parameterized(expr)
     return field_of(shape, names, values)
 
 
 def sign_changes(expr: Expr, names: Sequence[str], across: Range, up: Range) -> list[Curve]:
-    """Marching squares, with each crossing found exactly and poles left out."""
-    xs, ys = _ticks(across), _ticks(up)
-    shape, values = _lifted(expr)
-    # The crossing, if any, on the bottom, right, top and left of each cell.
+    """Trace the curves across which an expression changes sign, by marching squares.
+
+    Each crossing of the grid is located exactly, and poles are left out.
+    """
+    xs, ys = _grid_lines(across), _grid_lines(up)
+    shape, values = _parameterized(expr)
+    # Each cell lists the crossings, if any, on its bottom, right, top and left sides.
     cells: defaultdict[tuple[int, int], list[Point | None]] = defaultdict(lambda: [None] * 4)
     for i, j, side, x, y in crossings(shape, names, values, xs, ys):
         cells[i, j][3 * side] = cells[i - side, j - 1 + side][2 - side] = x, y
@@ -103,8 +117,8 @@ def sign_changes(expr: Expr, names: Sequence[str], across: Range, up: Range) -> 
     return list(joined(links))
 
 
-def _straight(a: float, b: float, c: float, across: Range, up: Range) -> list[Curve]:
-    """The part of a x + b y + c = 0 that is inside the window."""
+def _clipped_line(a: float, b: float, c: float, across: Range, up: Range) -> list[Curve]:
+    """Return the part of the line a x + b y + c = 0 that is inside the window."""
     ends = {(x, -(a * x + c) / b + 0.0) for x in across if b} | {
         (-(b * y + c) / a + 0.0, y) for y in up if a
     }
@@ -121,12 +135,12 @@ def _straight(a: float, b: float, c: float, across: Range, up: Range) -> list[Cu
 def _touching(
     f: Field, slope: Expr, names: Sequence[str], across: Range, up: Range
 ) -> Iterator[Curve]:
-    """Where f has a trough or a ridge at height zero, and so does not change sign."""
+    """Yield the curves on which f touches zero in a trough or a ridge, without changing sign."""
     dx, dy = (across[1] - across[0]) / _CELLS, (up[1] - up[0]) / _CELLS
     for curve in sign_changes(slope, names, across, up):
         run: Curve = []
         for x, y in [*curve, (math.nan, math.nan)]:
-            if abs(f(x, y)) < 1e-9 * (abs(f(x + dx, y)) + abs(f(x, y + dy))):
+            if abs(f(x, y)) < _TOUCHING * (abs(f(x + dx, y)) + abs(f(x, y + dy))):
                 run.append((x, y))
             else:
                 if len(run) > 2:
@@ -135,37 +149,43 @@ def _touching(
 
 
 def without_fractions(expr: Expr) -> Expr:
-    """With fractions cleared, a curve stays whole where it crosses a pole."""
+    """Clear an expression's fractions, so that its zero curve is unbroken where it meets a pole."""
 
     def visit(part: Expr, args: list[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
-        tops, bottoms = [top for top, _ in args], [bottom for _, bottom in args]
+        numerators, denominators = (
+            [numerator for numerator, _ in args],
+            [denominator for _, denominator in args],
+        )
         match part.op:
             case "neg":
-                return neg(tops[0]), bottoms[0]
+                return neg(numerators[0]), denominators[0]
             case "mul":
-                return mul(*tops), mul(*bottoms)
+                return mul(*numerators), mul(*denominators)
             case "div" if part.args[1].names:
-                return mul(tops[0], bottoms[1]), mul(bottoms[0], tops[1])
+                return mul(numerators[0], denominators[1]), mul(denominators[0], numerators[1])
             case "div":
-                return div(tops[0], part.args[1]), bottoms[0]
+                return div(numerators[0], part.args[1]), denominators[0]
             case "add":
-                distinct = list(dict.fromkeys(bottoms))
-                terms = [mul(top, *(d for d in distinct if d is not own)) for top, own in args]
+                distinct = list(dict.fromkeys(denominators))
+                terms = [
+                    mul(numerator, *(d for d in distinct if d is not own))
+                    for numerator, own in args
+                ]
                 return add(*terms), mul(*distinct)
         return part, ONE
 
     return fold(expr, visit)[0]
 
 
-def _is_real(expr: Expr, names: Sequence[str], curve: Curve) -> bool:
-    """False for a curve along which a cleared denominator is zero as well."""
+def _is_true_zero(expr: Expr, names: Sequence[str], curve: Curve) -> bool:
+    """Whether a curve is a true zero, and not one along which a cleared denominator is zero too."""
     poles = [e.args[1] for e in walk(expr) if e.op == "div"]
     (x0, y0), (x1, y1) = curve[0], curve[-1]
     spread = abs(x1 - x0), abs(y1 - y0)
     for pole in poles:
         f = _field(pole, names)
         aside = max(abs(f(x0 + spread[1], y0 + spread[0])), abs(f(x0 - spread[1], y0 + spread[0])))
-        if all(abs(f(x, y)) < 1e-7 * aside for x, y in curve):
+        if all(abs(f(x, y)) < _ON_POLE * aside for x, y in curve):
             return False
     return True
 
@@ -173,14 +193,17 @@ def _is_real(expr: Expr, names: Sequence[str], curve: Curve) -> bool:
 def zero_curves(
     expr: Expr, names: Sequence[str], values: Mapping[str, float], across: Range, up: Range
 ) -> list[Curve]:
-    """Each factor is traced by itself, so that curves which cross stay whole."""
+    """Return the curves in the window on which an expression is zero.
+
+    Each factor is traced separately, so that curves which cross stay unbroken.
+    """
     curves = _traced(substitute(expr, values), tuple(names), (*across,), (*up,))
     return [list(curve) for curve in curves]
 
 
 @lru_cache(maxsize=16)
 def _traced(expr: Expr, names: tuple[str, ...], across: Range, up: Range) -> list[Curve]:
-    """Kept, because a slider often leaves one of two nullclines as it is."""
+    """Trace the zero curves. Cached, since a slider often changes only one of two nullclines."""
     curves: list[Curve] = []
     for written in zero_factors(expr):
         factor = without_fractions(written)
@@ -188,11 +211,13 @@ def _traced(expr: Expr, names: tuple[str, ...], across: Range, up: Range) -> lis
         if not any(slope.names for slope in slopes):
             origin = dict.fromkeys(names, 0.0)
             a, b, c = (substitute(e, origin).number for e in (*slopes, factor))
-            found = _straight(a, b, c, across, up)
+            found = _clipped_line(a, b, c, across, up)
         else:
             found = sign_changes(factor, names, across, up)
             for slope in slopes:
                 if not found and slope is not ZERO:
                     found += _touching(_field(factor, names), slope, names, across, up)
-        curves += [curve for curve in found if factor is written or _is_real(written, names, curve)]
+        curves += [
+            curve for curve in found if factor is written or _is_true_zero(written, names, curve)
+        ]
     return curves

@@ -1,7 +1,8 @@
 """Every real solution of polynomial equations, by exact elimination.
 
-The equations are cut into cases, each a chain in which one equation gives one variable from those
-before it. A variable that no equation gives is free, and the case is a curve or a surface.
+This is a triangular decomposition. The system is split into cases, each a chain of equations in
+which every equation gives one variable from those before it. A variable that no equation gives is
+free, and the case is then a curve or a surface.
 """
 
 import math
@@ -11,17 +12,21 @@ from decimal import Decimal, localcontext
 from popdyn.numerics.maths import polynomials as poly
 from popdyn.numerics.maths.linear import Vector
 from popdyn.numerics.maths.polynomials import Intractable, Poly
-from popdyn.numerics.maths.real_roots import PRECISE, real_roots, settled_sum
+from popdyn.numerics.maths.real_roots import PRECISE, real_roots, sum_or_zero
 
 Chain = list[tuple[int, Poly]]
 
-# Allowed for one system: terms handled over all its cases, and the length of a coefficient.
+# A system is intractable if its cases handle more terms than this in all, or if a coefficient grows
+# to more bits than this.
 _MOST_TERMS, _MOST_BITS = 30_000, 40_000
-# Tried for a free variable, as multiples of its usual size.
+# A free variable is sampled at these multiples of its usual size.
 _TRIALS = (1, 0.5, 2, 0.1, 10, 0.01, 100, 1e-4, 1e4, 1e-7, 1e7, 1e-10, 1e10, -1, -0.1, -10)
+# Where several variables are free, their multiples differ by powers of this ratio.
+_SAMPLE_RATIO = 1.5
 
 
 def _strip(p: Poly, nonzero: list[Poly]) -> Poly:
+    """Divide out of p the common factor of its coefficients, and factors known to be nonzero."""
     p = poly.primitive(p)[1]
     for factor in nonzero:
         while p and (rest := poly.quotient(p, factor)) is not None:
@@ -29,12 +34,14 @@ def _strip(p: Poly, nonzero: list[Poly]) -> Poly:
     return p
 
 
-class _Cases:
+class _Decomposition:
     def __init__(self, count: int) -> None:
         self.count = count
         self.work = 0
 
     def _easiest(self, equations: list[Poly], focus: int | None) -> tuple[int, Poly]:
+        """Choose the variable and the equation that are cheapest to eliminate with."""
+
         def cost(choice: tuple[int, Poly]) -> tuple[int, ...]:
             v, p = choice
             lead = poly.split(p, v)[0]
@@ -47,7 +54,7 @@ class _Cases:
     def chains(
         self, equations: list[Poly], nonzero: list[Poly], focus: int | None = None
     ) -> Iterator[tuple[Chain, list[Poly]]]:
-        """Each case's chain, with the polynomials that must not be zero in it."""
+        """Yield each case's chain, with the polynomials that must not be zero in that case."""
         equations = [_strip(p, nonzero) for p in equations if p]
         self.work += sum(map(len, equations))
         for p in equations:
@@ -86,16 +93,17 @@ class _Cases:
 
 
 def _value(p: Poly, point: Sequence[Decimal], v: int = -1, power: int = 0) -> Decimal:
-    """p at a point; or, given a variable v, its coefficient of one power of that."""
+    """Evaluate p at a point or, if a variable v is given, the coefficient of v**power in p."""
     terms = [
         math.prod((point[i] ** e for i, e in enumerate(term) if e and i != v), start=Decimal(c))
         for term, c in p.items()
         if v < 0 or term[v] == power
     ]
-    return settled_sum(terms)
+    return sum_or_zero(terms)
 
 
 def _points(chain: Chain, nonzero: list[Poly], free: list[Decimal]) -> list[list[float]]:
+    """Solve a chain by back substitution, with the free variables at their values in `free`."""
     points = [free]
     for v, p in chain:
         found = []
@@ -110,28 +118,28 @@ def _points(chain: Chain, nonzero: list[Poly], free: list[Decimal]) -> list[list
 def solutions(
     equations: list[Poly], nonzero: list[Poly], sizes: Vector
 ) -> list[tuple[list[list[float]], bool]]:
-    """For each case its points, and whether they are only samples of a curve or surface."""
+    """Return each case's points, and whether they are only samples of a curve or surface."""
     count = len(sizes)
-    cases = _Cases(count)
+    cases = _Decomposition(count)
     pending = [(equations, nonzero)]
     found = []
     with localcontext(PRECISE):
         while pending:
             for chain, conditions in cases.chains(*pending.pop()):
-                loose = len(chain) < count
+                continuum = len(chain) < count
                 points = []
-                for trial in _TRIALS if loose else [1]:
+                for trial in _TRIALS if continuum else [1]:
                     # Unequal values keep a sample off a diagonal, which is often special.
-                    spread = 1 if len(chain) >= count - 1 else 1.5
+                    spread = 1 if len(chain) >= count - 1 else _SAMPLE_RATIO
                     free = [
                         Decimal(f"{trial * size * spread**i:.12g}") for i, size in enumerate(sizes)
                     ]
                     points += _points(chain, conditions, free)
-                found.append((points, loose))
+                found.append((points, continuum))
                 # A closed curve, or a lone point such as x² + y² = 0, can lie between the samples.
                 pending += [
-                    ([*(q for _, q in chain), poly.slope(p, v)], conditions)
+                    ([*(q for _, q in chain), poly.derivative(p, v)], conditions)
                     for v, p in chain
-                    if loose and poly.degree(p, v) > 1
+                    if continuum and poly.degree(p, v) > 1
                 ]
     return found

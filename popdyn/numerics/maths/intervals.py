@@ -1,4 +1,4 @@
-"""Bounds on an expression in the time alone, over a span of time."""
+"""Interval arithmetic, which bounds an expression of the time alone over a span of time."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,9 @@ from popdyn.model.expressions.tree import FUNCTIONS, UNDEFINED, Expr, floor, wal
 
 Interval = tuple[float, float]
 
-ANYTHING = (-math.inf, math.inf)
-_RISING: dict[str, Callable[[float], float]] = {
+_UNBOUNDED = (-math.inf, math.inf)
+# These functions never decrease, so their bounds are their values at the ends of an interval.
+_INCREASING: dict[str, Callable[[float], float]] = {
     "exp": lambda x: math.exp(x) if x < 709 else math.inf,
     "ln": lambda x: math.log(x) if x > 0 else -math.inf,
     "sqrt": lambda x: math.sqrt(max(x, 0.0)),
@@ -17,7 +18,7 @@ _RISING: dict[str, Callable[[float], float]] = {
 
 
 def _hull(*values: float) -> Interval:
-    return ANYTHING if any(map(math.isnan, values)) else (min(values), max(values))
+    return _UNBOUNDED if any(map(math.isnan, values)) else (min(values), max(values))
 
 
 def _product(a: Interval, b: Interval) -> Interval:
@@ -25,33 +26,35 @@ def _product(a: Interval, b: Interval) -> Interval:
 
 
 def _inverse(a: Interval) -> Interval:
-    return ANYTHING if a[0] <= 0 <= a[1] else (1 / a[1], 1 / a[0])
+    return _UNBOUNDED if a[0] <= 0 <= a[1] else (1 / a[1], 1 / a[0])
 
 
-def _size(a: Interval) -> Interval:
+def _absolute(a: Interval) -> Interval:
     return max(a[0], -a[1], 0.0), max(-a[0], a[1])
 
 
-def _holds(a: Interval, phase: float, period: float) -> bool:
+def _contains_phase(a: Interval, phase: float, period: float) -> bool:
+    """Whether the interval contains `phase` plus some whole multiple of `period`."""
     return math.ceil((a[0] - phase) / period) <= (a[1] - phase) / period
 
 
-def _wave(a: Interval, wave: Callable[[float], float], crest: float) -> Interval:
+def _sinusoid(a: Interval, wave: Callable[[float], float], peak: float) -> Interval:
+    """Bound a sine or cosine that has a maximum at `peak`."""
     if not a[1] - a[0] < math.tau:
         return -1.0, 1.0
     low, high = _hull(*map(wave, a))
     return (
-        -1.0 if _holds(a, crest + math.pi, math.tau) else low,
-        1.0 if _holds(a, crest, math.tau) else high,
+        -1.0 if _contains_phase(a, peak + math.pi, math.tau) else low,
+        1.0 if _contains_phase(a, peak, math.tau) else high,
     )
 
 
 def _power(a: Interval, b: Interval) -> Interval:
     if b[0] != b[1] and a[0] < 0:
-        return ANYTHING
+        return _UNBOUNDED
     if b[0] != b[1] or not b[0].is_integer():
         return _hull(*(math.pow(max(x, 0.0), y) for x in a for y in b))
-    raised = _hull(*(x ** abs(b[0]) for x in (a if b[0] % 2 else _size(a))))
+    raised = _hull(*(x ** abs(b[0]) for x in (a if b[0] % 2 else _absolute(a))))
     return raised if b[0] >= 0 else _inverse(raised)
 
 
@@ -71,24 +74,26 @@ def _apply(op: str, args: list[Interval]) -> Interval:
         case "pow":
             return _power(a, args[1])
         case "abs":
-            return _size(a)
+            return _absolute(a)
         case "cosh":
-            return _hull(*map(math.cosh, _size(a)))
+            return _hull(*map(math.cosh, _absolute(a)))
         case "min" | "max":
             return FUNCTIONS[op](a[0], args[1][0]), FUNCTIONS[op](a[1], args[1][1])
         case "sin" | "cos":
-            return _wave(a, FUNCTIONS[op], math.pi / 2 if op == "sin" else 0.0)
+            return _sinusoid(a, FUNCTIONS[op], math.pi / 2 if op == "sin" else 0.0)
         case "tan":
-            return ANYTHING if _holds(a, math.pi / 2, math.pi) else _hull(*map(math.tan, a))
+            return (
+                _UNBOUNDED if _contains_phase(a, math.pi / 2, math.pi) else _hull(*map(math.tan, a))
+            )
         case "pick":
             if a[1] < args[1][0] or a[0] >= args[1][1]:
                 return args[2 if a[1] < args[1][0] else 3]
             return _hull(*args[2], *args[3])
-    return _hull(*map(_RISING[op], a))
+    return _hull(*map(_INCREASING[op], a))
 
 
 def enclose(root: Expr, span: Interval) -> Interval:
-    """The values of `root` lie between these, to within rounding."""
+    """Return an interval that contains every value of `root` over `span`, to within rounding."""
     done: dict[Expr, Interval] = {}
     for expr in walk(root):
         try:
@@ -97,5 +102,5 @@ def enclose(root: Expr, span: Interval) -> Interval:
             else:
                 done[expr] = span if expr.name else (expr.number, expr.number)
         except UNDEFINED:
-            done[expr] = ANYTHING
+            done[expr] = _UNBOUNDED
     return done[root]

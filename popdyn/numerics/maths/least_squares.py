@@ -7,15 +7,31 @@ from typing import NamedTuple
 from popdyn.model.expressions.tree import UNDEFINED
 from popdyn.numerics.maths.linear import Vector, apply, dot, norm, product, solve, times, transpose
 
-# Gives the residuals and, a row for each, their derivatives; raises where it has no value.
+# A function that returns the residuals and their Jacobian, with a row for each residual. It raises
+# one of `UNDEFINED` where it has no value.
 Misfit = Callable[[Vector], tuple[list[float], list[list[float]]]]
 
 # One step changes the logarithm of a value by at most this.
-_STRIDE = 2.0
+_MOST_LOG_STEP = 2.0
+# The damping starts at this value. It is divided by the first factor after a step that lowers the
+# cost, and multiplied by the second after one that does not.
+_INITIAL_DAMPING = 1e-2
+_DAMPING_DECREASE = 5
+_DAMPING_INCREASE = 6
+# The damping never falls below the first limit. Above the second, steps are too short to matter and
+# the search counts as converged.
+_LEAST_DAMPING = 1e-12
+_MOST_DAMPING = 1e9
+# In one iteration, an unknown's weight in the damping keeps at least this share of its value.
+_WEIGHT_DECAY = 0.5
 
 
 class Minimum(NamedTuple):
-    """`cost` is the sum of squares, and is infinite if the guess had none."""
+    """The result of `minimize`.
+
+    `cost` is the sum of squares, and is infinite if the residuals were undefined at the guess.
+    `settled` says whether the search converged.
+    """
 
     cost: float
     x: list[float]
@@ -29,8 +45,12 @@ def minimize(
     rounds: int = 200,
     settled: float = 1e-11,
 ) -> Minimum:
-    """A local minimum. The values marked in `keep` move by factors, and so keep their signs."""
-    x, damping, keep = list(guess), 1e-2, keep or [False] * len(guess)
+    """Find a local minimum of the sum of squares, in at most `rounds` iterations.
+
+    The values marked in `keep` are changed by factors, and so keep their signs. The search has
+    converged when a step changes the norm of the residuals by no more than the share `settled`.
+    """
+    x, damping, keep = list(guess), _INITIAL_DAMPING, keep or [False] * len(guess)
     try:
         residuals, rows = misfit(x)
     except UNDEFINED:
@@ -43,13 +63,13 @@ def minimize(
         columns = transpose(scaled)
         normal = product(columns, scaled)
         for i, row in enumerate(normal):
-            # A value that is ceasing to matter must not be let off its damping at once.
-            weights[i] = max(row[i], 0.5 * weights[i])
+            # An unknown whose effect is fading must not lose its damping all at once.
+            weights[i] = max(row[i], _WEIGHT_DECAY * weights[i])
             row[i] = row[i] + damping * weights[i] or 1.0
         try:
             step = solve(normal, apply(columns, residuals))
             trial = [
-                a * math.exp(-max(-_STRIDE, min(d, _STRIDE))) if k else a - d
+                a * math.exp(-max(-_MOST_LOG_STEP, min(d, _MOST_LOG_STEP))) if k else a - d
                 for a, d, k in zip(x, step, keep, strict=True)
             ]
             found = misfit(trial)
@@ -57,10 +77,14 @@ def minimize(
             found = [math.inf], rows
         before, after = norm(residuals), norm(found[0])
         if after < before:
-            x, (residuals, rows), damping = trial, found, max(damping / 5, 1e-12)
+            x, (residuals, rows), damping = (
+                trial,
+                found,
+                max(damping / _DAMPING_DECREASE, _LEAST_DAMPING),
+            )
         else:
-            damping *= 6
-        if abs(before - after) <= settled * before or damping > 1e9:
+            damping *= _DAMPING_INCREASE
+        if abs(before - after) <= settled * before or damping > _MOST_DAMPING:
             return Minimum(dot(residuals, residuals), x, True)
     return Minimum(dot(residuals, residuals), x, False)
 

@@ -9,6 +9,11 @@ Vector = Sequence[float]
 Matrix = Sequence[Sequence[float]]
 Factors = tuple[list[list[Any]], list[int]]
 
+# A product smaller than this is too near underflow for the quick 2 by 2 test of rank.
+_UNDERFLOW = 1e-290
+# In completing a basis, an axis is skipped if no more than this share of it lies outside the span.
+_COMPLETION_TOLERANCE = 1e-4
+
 
 def dot(a: Sequence[Any], b: Sequence[Any]) -> Any:
     return sum(map(mul, a, b))
@@ -24,14 +29,17 @@ def unit(a: Vector) -> list[float]:
 
 
 def along(a: Vector, distance: float, direction: Vector) -> list[float]:
+    """Return a + distance * direction."""
     return [x + distance * d for x, d in zip(a, direction, strict=True)]
 
 
 def times(a: Vector, b: Vector) -> list[float]:
+    """Multiply two vectors entry by entry."""
     return list(map(mul, a, b))
 
 
 def over(a: Vector, b: Vector) -> list[float]:
+    """Divide two vectors entry by entry."""
     return [x / y for x, y in zip(a, b, strict=True)]
 
 
@@ -57,7 +65,7 @@ def rows_of(flat: Vector, width: int) -> list[list[float]]:
 
 
 def shifted(matrix: Matrix, shift: complex) -> list[list[Any]]:
-    """shift * I - matrix."""
+    """Return shift * I - matrix."""
     rows: list[list[Any]] = [[-x for x in row] for row in matrix]
     for i, row in enumerate(rows):
         row[i] += shift
@@ -65,7 +73,10 @@ def shifted(matrix: Matrix, shift: complex) -> list[list[Any]]:
 
 
 def factor(matrix: Sequence[Sequence[Any]]) -> Factors:
-    """LU with scaled partial pivoting. Raises ZeroDivisionError if the matrix is singular."""
+    """Compute the LU factorization, with scaled partial pivoting.
+
+    Raises ZeroDivisionError if the matrix is singular.
+    """
     rows = [list(row) for row in matrix]
     n = len(rows)
     order = list(range(n))
@@ -87,6 +98,7 @@ def factor(matrix: Sequence[Sequence[Any]]) -> Factors:
 
 
 def back_substitute(factors: Factors, right: Sequence[Any]) -> list[Any]:
+    """Solve a linear system from its LU factors, by forward and then back substitution."""
     rows, order = factors
     x: list[Any] = []
     for row, i in zip(rows, order, strict=True):
@@ -102,7 +114,7 @@ def solve(matrix: Sequence[Sequence[Any]], right: Sequence[Any]) -> list[Any]:
 
 
 def orthonormal(vectors: Matrix, dependent: float = 0.0) -> tuple[list[list[float]], list[float]]:
-    """Gram-Schmidt: the new vectors, and each one's length before it was scaled to 1.
+    """Return an orthonormal basis by Gram-Schmidt, and each vector's length before scaling to 1.
 
     A vector that keeps no more than the share `dependent` of its length is left out.
     """
@@ -119,19 +131,22 @@ def orthonormal(vectors: Matrix, dependent: float = 0.0) -> tuple[list[list[floa
 
 
 def null_space(matrix: Matrix, tolerance: float = 1e-7) -> list[list[float]]:
-    """Unit vectors at right angles to each other and to every row."""
+    """Return an orthonormal basis of the vectors that are orthogonal to every row."""
     if len(matrix) == len(matrix[0]) == 2:
         (a, b), (c, d) = matrix
-        if abs(a * d - b * c) > 2 * tolerance * math.hypot(a, b) * math.hypot(c, d) > 1e-290:
+        if abs(a * d - b * c) > 2 * tolerance * math.hypot(a, b) * math.hypot(c, d) > _UNDERFLOW:
             return []
     rows, _ = orthonormal(matrix, tolerance)
     if len(rows) == len(matrix[0]):
         return []
-    return orthonormal([*rows, *identity(len(matrix[0]))], 1e-4)[0][len(rows) :]
+    return orthonormal([*rows, *identity(len(matrix[0]))], _COMPLETION_TOLERANCE)[0][len(rows) :]
 
 
 def least_squares(matrix: Matrix, right: Vector, damping: float = 1e-13) -> list[float]:
-    """The shortest x that brings matrix x nearest to `right`, whatever the rank."""
+    """Return the shortest x that brings matrix * x nearest to `right`, whatever the rank.
+
+    It solves the normal equations with a slight Tikhonov regularization, set by `damping`.
+    """
     columns = transpose(matrix)
     normal = product(columns, matrix)
     ridge = damping * max(row[i] for i, row in enumerate(normal))

@@ -1,4 +1,4 @@
-"""Polynomials with whole coefficients, as a mapping from exponents to coefficient."""
+"""Polynomials with integer coefficients, each stored as a mapping from exponents to coefficient."""
 
 import math
 from fractions import Fraction
@@ -10,10 +10,17 @@ from popdyn.model.expressions.tree import Expr, fold
 
 Poly = dict[tuple[int, ...], int]
 
+# A polynomial of higher degree than this is treated as intractable.
 HIGHEST_DEGREE = 64
 # A product of more pairs of terms than this would take too long to be worth its exactness.
 _MOST_PAIRS = 40_000
 _ONE = Fraction(1)
+# A whole float below this size is taken to be exactly the integer that was meant.
+_EXACT_INTEGERS = 1e15
+# A fraction is guessed for a float only if its denominator is at most this, or it is a short
+# decimal, and it lies within so many units in the last place.
+_MOST_DENOMINATOR = 10**6
+_MOST_ULPS = 4
 
 
 class Intractable(Exception):
@@ -23,12 +30,12 @@ class Intractable(Exception):
 @lru_cache(maxsize=256)
 def fraction(value: float) -> Fraction:
     """The fraction that was most likely meant: 3/10 for 0.1 + 0.2, 1/3 for 0.333..."""
-    if value.is_integer() and abs(value) < 1e15:
+    if value.is_integer() and abs(value) < _EXACT_INTEGERS:
         return Fraction(int(value))
     guess = Fraction(f"{value:.12g}")
-    if abs(guess - value) > 4 * math.ulp(value):
-        guess = Fraction(value).limit_denominator(10**6)
-    return guess if abs(guess - value) <= 4 * math.ulp(value) else Fraction(repr(value))
+    if abs(guess - value) > _MOST_ULPS * math.ulp(value):
+        guess = Fraction(value).limit_denominator(_MOST_DENOMINATOR)
+    return guess if abs(guess - value) <= _MOST_ULPS * math.ulp(value) else Fraction(repr(value))
 
 
 @lru_cache(maxsize=64)
@@ -37,7 +44,7 @@ def variable(index: int, count: int, power: int = 1) -> Poly:
 
 
 def combine(a: int, p: Poly, b: int, q: Poly) -> Poly:
-    """a p + b q."""
+    """Return the linear combination a p + b q."""
     total = {term: a * c for term, c in p.items()}
     for term, c in q.items():
         total[term] = total.get(term, 0) + b * c
@@ -56,7 +63,7 @@ def multiply(p: Poly, q: Poly) -> Poly:
 
 
 def primitive(p: Poly) -> tuple[int, Poly]:
-    """The common factor of the coefficients, and what is left, with a positive leading term."""
+    """Split p into its content and its primitive part, whose leading term is positive."""
     if not p:
         return 0, p
     common = math.gcd(*p.values()) * (1 if p[max(p)] > 0 else -1)
@@ -72,18 +79,21 @@ def degree(p: Poly, v: int) -> int:
 
 
 def split(p: Poly, v: int) -> tuple[Poly, Poly]:
-    """The coefficient of the highest power of variable v, and the other terms."""
+    """Return the coefficient of the highest power of variable v, and the other terms."""
     top = degree(p, v)
     leading = {(*t[:v], 0, *t[v + 1 :]): c for t, c in p.items() if t[v] == top}
     return leading, {t: c for t, c in p.items() if t[v] < top}
 
 
-def slope(p: Poly, v: int) -> Poly:
+def derivative(p: Poly, v: int) -> Poly:
     return {(*t[:v], t[v] - 1, *t[v + 1 :]): c * t[v] for t, c in p.items() if t[v]}
 
 
 def remainder(q: Poly, p: Poly, v: int) -> Poly:
-    """q with its degree in v brought below p's. Where p = 0 and p's lead is not, zeros are kept."""
+    """Return the pseudo-remainder of q by p, whose degree in v is below that of p.
+
+    It has the same zeros as q wherever p is zero and the leading coefficient of p is not.
+    """
     lead, tail = split(p, v)
     low = degree(p, v)
     while q and (high := degree(q, v)) >= low:
@@ -94,7 +104,7 @@ def remainder(q: Poly, p: Poly, v: int) -> Poly:
 
 
 def quotient(p: Poly, q: Poly) -> Poly | None:
-    """p / q for a primitive q, or None if it leaves a remainder."""
+    """Return p / q for a primitive q, or None if the division leaves a remainder."""
     top = max(q)
     result: Poly = {}
     while p:
@@ -108,7 +118,7 @@ def quotient(p: Poly, q: Poly) -> Poly | None:
 
 
 class Ratio(NamedTuple):
-    """scale * above / (the product of `below`)."""
+    """The rational function `scale` * `above` / (the product of `below`)."""
 
     scale: Fraction
     above: Poly
@@ -140,7 +150,10 @@ def _product(a: Ratio, b: Ratio) -> Ratio:
 
 @lru_cache(maxsize=32)
 def as_ratio(root: Expr, names: tuple[str, ...]) -> Ratio:
-    """An expression in `names` and numbers, exactly. Raises `Intractable` if it is no ratio."""
+    """Convert an expression in `names` and numbers to an exact ratio of polynomials.
+
+    Raises `Intractable` if it is not such a ratio, or is too large.
+    """
     one = variable(0, len(names), 0)
 
     def inverse(a: Ratio) -> Ratio:

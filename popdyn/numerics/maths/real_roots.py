@@ -1,39 +1,47 @@
-"""Every real root of a polynomial in one variable, in decimals far longer than a float."""
+"""Every real root of a polynomial in one variable, in decimal arithmetic of high precision."""
 
 from decimal import Context, Decimal
 from itertools import pairwise
 
 PRECISE = Context(prec=130)
-# A sum this small beside its terms is zero. The digits between leave room for cancellation.
+# A sum below this share of its largest term counts as zero. The digits that `PRECISE` carries
+# beyond that leave room for cancellation.
 _ZERO = Decimal("1e-80")
+# A root is accepted when the step or the bracket is below this share of it.
 _CONVERGED = Decimal("1e-115")
+# This leaves room to reach that accuracy by bisection alone.
+_MOST_ITERATIONS = 2000
 
 
-def settled_sum(terms: list[Decimal]) -> Decimal:
+def sum_or_zero(terms: list[Decimal]) -> Decimal:
+    """Add the terms, and return exactly zero if they cancel to within rounding."""
     total = sum(terms, Decimal(0))
     return total if abs(total) > _ZERO * max(map(abs, terms), default=0) else Decimal(0)
 
 
 def _value(coefficients: list[Decimal], x: Decimal) -> Decimal:
+    """Evaluate a polynomial by Horner's rule."""
     total = Decimal(0)
     for c in reversed(coefficients):
         total = total * x + c
     return total
 
 
-def _between(p: list[Decimal], slope: list[Decimal], low: Decimal, high: Decimal) -> Decimal:
-    """The one root between two positive numbers: Newton's method, kept inside a bracket."""
+def _root_between(
+    p: list[Decimal], derivative: list[Decimal], low: Decimal, high: Decimal
+) -> Decimal:
+    """Find the one root between two positive numbers, by Newton's method with bisection."""
     rising = _value(p, high) > 0
-    x, moved = (low * high).sqrt(), high - low
-    for _ in range(2000):
-        value, tilt = _value(p, x), _value(slope, x)
+    x, last_step = (low * high).sqrt(), high - low
+    for _ in range(_MOST_ITERATIONS):
+        value, slope = _value(p, x), _value(derivative, x)
         low, high = (low, x) if (value > 0) == rising else (x, high)
-        step = value / tilt if tilt else high
+        step = value / slope if slope else high
         if abs(step) <= _CONVERGED * x or high - low <= _CONVERGED * x:
             break
-        if high > 4 * low or not low < x - step < high or 2 * abs(step) > moved:
+        if high > 4 * low or not low < x - step < high or 2 * abs(step) > last_step:
             step = x - (low * high).sqrt()
-        x, moved = x - step, abs(step)
+        x, last_step = x - step, abs(step)
     return x
 
 
@@ -44,21 +52,24 @@ def _positive_roots(p: list[Decimal]) -> list[Decimal]:
         return []
     if len(p) == 2:
         return [-p[0] / p[1]]
-    # Between turning points there is one root at most; one on a turning point is multiple.
-    slope = [i * c for i, c in enumerate(p)][1:]
+    # There is at most one root between turning points, and a root at a turning point is multiple.
+    derivative = [i * c for i, c in enumerate(p)][1:]
     largest = max(map(abs, p))
     low, high = abs(p[0]) / (4 * largest), 4 * largest / abs(p[-1])
-    stops = [low, *(x for x in _positive_roots(slope) if low < x < high), high]
-    values = [settled_sum([c * x**i for i, c in enumerate(p)]) for x in stops]
-    roots = [x for x, value in zip(stops, values, strict=True) if not value]
-    for (a, fa), (b, fb) in pairwise(zip(stops, values, strict=True)):
+    breakpoints = [low, *(x for x in _positive_roots(derivative) if low < x < high), high]
+    values = [sum_or_zero([c * x**i for i, c in enumerate(p)]) for x in breakpoints]
+    roots = [x for x, value in zip(breakpoints, values, strict=True) if not value]
+    for (a, fa), (b, fb) in pairwise(zip(breakpoints, values, strict=True)):
         if fa * fb < 0:
-            roots.append(_between(p, slope, a, b))
+            roots.append(_root_between(p, derivative, a, b))
     return sorted(roots)
 
 
 def real_roots(p: list[Decimal]) -> list[Decimal]:
-    """The distinct roots, for coefficients from the constant up. Call it under `PRECISE`."""
+    """Return the distinct real roots, given the coefficients from the constant term up.
+
+    Call it in the decimal context `PRECISE`.
+    """
     mirrored = [-c if i % 2 else c for i, c in enumerate(p)]
     return [
         *_positive_roots(p),

@@ -46,9 +46,9 @@ def bracketed(
 def bracketed_roots(
     f: Callable[[float], float], points: Sequence[float], values: Sequence[float], direction: int
 ) -> list[float]:
-    """The roots that the `values` of f at some `points` bracket.
+    """Return the roots of f that are bracketed by its `values` at the given `points`.
 
-    With a `direction` of 1 they are only those at which f rises, with -1 those at which it falls.
+    A `direction` of 1 keeps only the roots at which f rises, and -1 only those at which it falls.
     """
     signed = [pair for pair in zip(points, values, strict=True) if pair[1]]
     return [

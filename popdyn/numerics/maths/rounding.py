@@ -14,7 +14,8 @@ MARGIN = 50
 Bounded = tuple[float, float]
 
 
-def _passed_on(expr: Expr, args: list[Bounded], value: float) -> float:
+def _propagated_error(expr: Expr, args: list[Bounded], value: float) -> float:
+    """Estimate the error that an operation's result inherits from its arguments."""
     if expr.op in ("min", "max"):
         return max(error - abs(given - value) for given, error in args)
     if expr.op == "abs":
@@ -27,15 +28,18 @@ def _passed_on(expr: Expr, args: list[Bounded], value: float) -> float:
         return (args[0][1] + abs(value) * args[1][1]) / abs(args[1][0])
     total = 0.0
     for i, (given, error) in enumerate(args):
-        moved = [v for v, _ in args]
-        moved[i] = given + math.copysign(4 * error, given)
+        perturbed = [v for v, _ in args]
+        perturbed[i] = given + math.copysign(4 * error, given)
         if error and not (expr.op == "pow" and i == 1 and args[0][0] <= 0):
-            total += abs(compute(expr, moved, {}) - value) / 4
+            total += abs(compute(expr, perturbed, {}) - value) / 4
     return total
 
 
 def bounded(roots: Sequence[Expr], values: Mapping[str, float]) -> list[Bounded]:
-    """Each value and its error. The value is NaN where there is none, poles included."""
+    """Evaluate each expression with a bound on its rounding error, by running error analysis.
+
+    The value is NaN where the expression is undefined, which includes its poles.
+    """
     done: dict[Expr, Bounded] = {}
     for expr in walk(*roots):
         op, error = expr.op, 0.0
@@ -53,18 +57,18 @@ def bounded(roots: Sequence[Expr], values: Mapping[str, float]) -> list[Bounded]
         elif op == "add":
             value = 0.0
             for arg in expr.args:
-                given, passed = done[arg]
-                value, error = value + given, error + passed
+                given, arg_error = done[arg]
+                value, error = value + given, error + arg_error
         elif op == "mul":
             value = 1.0
             for arg in expr.args:
-                given, passed = done[arg]
-                value, error = value * given, error * abs(given) + abs(value) * passed
+                given, arg_error = done[arg]
+                value, error = value * given, error * abs(given) + abs(value) * arg_error
         else:
             args = [done[arg] for arg in expr.args]
             try:
                 value = compute(expr, [v for v, _ in args], values)
-                error = _passed_on(expr, args, value)
+                error = _propagated_error(expr, args, value)
             except UNDEFINED:
                 value = math.nan
         finite = math.isfinite(value)
@@ -77,4 +81,5 @@ def is_zero(pair: Bounded) -> bool:
 
 
 def vanish(roots: Sequence[Expr], values: Mapping[str, float]) -> bool:
+    """Whether every expression is zero, to within rounding, at these values."""
     return all(map(is_zero, bounded(roots, values)))

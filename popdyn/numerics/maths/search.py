@@ -1,4 +1,4 @@
-"""Solutions of equations that cannot be solved exactly. Some may be missed."""
+"""A numerical search for solutions of equations that cannot be solved exactly. It may miss some."""
 
 import math
 import random
@@ -13,46 +13,59 @@ from popdyn.numerics.maths.scan import zeros
 
 Point = dict[str, float]
 
-# Starts for Newton's method at the usual sizes, and at each other size that the numbers suggest.
+# Newton's method is started this many times at the variables' usual sizes, and this many times at
+# each other order of magnitude that the equations' numbers suggest.
 _STARTS, _OTHER_STARTS = 60, 12
+# At most this many of those orders of magnitude get starts of their own.
+_MOST_MAGNITUDES = 16
+# Two solutions are the same if their relative difference is below the first number, or if it is
+# below the second and their midpoint is also a solution.
+_IDENTICAL = 1e-10
+_NEARBY = 1e-3
+# The case in which an eliminated variable's coefficient is zero is searched to this depth.
+_MOST_DEPTH = 2
+# An equation that holds at all these multiples of the usual size is taken to be an identity.
+_PROBES = (0.37, 1, 2.9)
 
 
 def same(a: Point, b: Point, equations: list[Expr]) -> bool:
-    """Whether two solutions are near, with nothing but solutions between them."""
+    """Whether two solutions count as one: they are close, and their midpoint is a solution too."""
     gaps = [abs(a[n] - b[n]) / (abs(a[n]) + abs(b[n])) for n in a if a[n] != b[n]]
-    if max(gaps, default=0) < 1e-10:
+    if max(gaps, default=0) < _IDENTICAL:
         return True
-    return max(gaps) < 1e-3 and vanish(equations, {n: (a[n] + b[n]) / 2 for n in a})
+    return max(gaps) < _NEARBY and vanish(equations, {n: (a[n] + b[n]) / 2 for n in a})
 
 
 def _from_many_starts(equations: list[Expr], usual: Mapping[str, float]) -> list[Point]:
     names, sizes = list(usual), list(usual.values())
     newton = Newton(equations, names)
-    chance = random.Random(0)
+    rng = random.Random(0)
     numbers = [abs(e.number) for e in walk(*equations) if e.number]
     powers = {round(math.log10(x)) for x in numbers}
-    hints = [10.0**k for k in sorted(powers | {-k for k in powers})]
-    plans = [sizes] * _STARTS + [[hint] * len(names) for hint in hints[:16]] * _OTHER_STARTS
-    plans += [[chance.choice(hints or [1.0]) for _ in names] for _ in range(_STARTS)]
+    magnitudes = [10.0**k for k in sorted(powers | {-k for k in powers})]
+    start_scales = [sizes] * _STARTS + [
+        [magnitude] * len(names) for magnitude in magnitudes[:_MOST_MAGNITUDES]
+    ] * _OTHER_STARTS
+    start_scales += [[rng.choice(magnitudes or [1.0]) for _ in names] for _ in range(_STARTS)]
     found: list[Point] = []
-    for i, plan in enumerate(plans):
-        signs = [1 if i % 3 == 0 else chance.choice((1, -1)) for _ in names]
-        guess = [sign * 10 ** chance.uniform(-1.3, 1) for sign in signs]
-        x = newton.zero_near(times(guess, plan), plan)
+    for i, scale in enumerate(start_scales):
+        signs = [1 if i % 3 == 0 else rng.choice((1, -1)) for _ in names]
+        guess = [sign * 10 ** rng.uniform(-1.3, 1) for sign in signs]
+        x = newton.zero_near(times(guess, scale), scale)
         if x is None:
             continue
         point = dict(zip(names, x, strict=True))
         try:  # a rate that has leveled off to zero in floating point marks no solution
-            level = any(x) and not all(map(any, rows_of(newton.slopes(*x), len(x))))
+            flat = any(x) and not all(map(any, rows_of(newton.slopes(*x), len(x))))
         except UNDEFINED:
-            level = False
-        if not level and not any(same(point, other, equations) for other in found):
+            flat = False
+        if not flat and not any(same(point, other, equations) for other in found):
             found.append(point)
     return found
 
 
 def _linear(equations: list[Expr], names: list[str]) -> tuple[Expr, str, Expr] | None:
-    """An equation that is linear in some variable, that variable, and its coefficient."""
+    """Return an equation that is linear in some variable, that variable, and its coefficient."""
     options = [
         (equation, name, slope)
         for equation in equations
@@ -63,7 +76,7 @@ def _linear(equations: list[Expr], names: list[str]) -> tuple[Expr, str, Expr] |
 
 
 def search(equations: list[Expr], usual: Mapping[str, float], depth: int = 0) -> list[Point]:
-    """Solutions in the variables of `usual`, which gives their sizes.
+    """Search for solutions in the variables of `usual`, which gives their sizes.
 
     Variables that appear linearly are eliminated first, which often leaves one to scan.
     """
@@ -84,7 +97,7 @@ def search(equations: list[Expr], usual: Mapping[str, float], depth: int = 0) ->
             value = bounded([solved], point)[0]
             if not math.isnan(value[0]):
                 found.append(point | {name: 0.0 if is_zero(value) else value[0]})
-        if slope.names and depth < 2:
+        if slope.names and depth < _MOST_DEPTH:
             found += search([*others, slope, rest], usual, depth + 1)
         return found
     if len(names) > 1:
@@ -92,8 +105,6 @@ def search(equations: list[Expr], usual: Mapping[str, float], depth: int = 0) ->
             {**usual, **at} for at in _from_many_starts(equations, {n: usual[n] for n in names})
         ]
     name, size = names[0], usual[names[0]]
-    telling = [
-        e for e in equations if not all(vanish([e], {name: size * k}) for k in (0.37, 1, 2.9))
-    ]
-    candidates = zeros(telling[0], name, size) if telling else [size]
+    nontrivial = [e for e in equations if not all(vanish([e], {name: size * k}) for k in _PROBES)]
+    candidates = zeros(nontrivial[0], name, size) if nontrivial else [size]
     return [{**usual, name: x} for x in candidates if vanish(equations, {name: x})]

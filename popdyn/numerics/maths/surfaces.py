@@ -12,16 +12,23 @@ from popdyn.numerics.maths.roots import bracketed
 Point = tuple[float, ...]
 Curve = list[Point]
 
+# The grid has this many cells along each edge of the box.
 _CELLS = 10
-# A cube is six tetrahedra, each a way of going from one corner to the opposite along three edges.
+# A cube is cut into six tetrahedra, one for each path of three edges between opposite corners.
 _TETRAHEDRA = [
     [tuple(int(axis in order[:step]) for axis in range(3)) for step in range(4)]
     for order in permutations(range(3))
 ]
+# A crossing is located to within this share of its edge, which is enough for drawing.
+_CROSSING_TOLERANCE = 1e-4
 
 
 class Mesh(NamedTuple):
-    """`rim` is where the surface meets the box, and `ribs` are level curves of each variable."""
+    """A surface made of triangles, with curves that help to draw it.
+
+    `rim` is where the surface meets the box, and `ribs` are level curves of the first two
+    variables.
+    """
 
     triangles: list[Curve]
     rim: list[Curve]
@@ -32,7 +39,7 @@ def _zero_between(f: Callable[..., float], a: Point, b: Point, fa: float, fb: fl
     def at(s: float) -> Point:
         return tuple(p + s * (q - p) for p, q in zip(a, b, strict=True))
 
-    return at(bracketed(lambda s: f(*at(s)), 0.0, 1.0, fa, fb, 1e-4))
+    return at(bracketed(lambda s: f(*at(s)), 0.0, 1.0, fa, fb, _CROSSING_TOLERANCE))
 
 
 def _chains(segments: Iterable[Sequence[Point]]) -> list[Curve]:
@@ -44,7 +51,7 @@ def _chains(segments: Iterable[Sequence[Point]]) -> list[Curve]:
 
 
 def zero_surface(expr: Expr, names: Sequence[str], spans: Sequence[Sequence[float]]) -> Mesh:
-    """Marching tetrahedra, inside the box."""
+    """Triangulate the surface in the box on which `expr` is zero, by marching tetrahedra."""
     f = field_of(without_fractions(expr), names, {})
     ticks = [
         [low + (high - low) * (i + 1e-6) / (_CELLS + 2.7e-6) for i in range(_CELLS + 1)]

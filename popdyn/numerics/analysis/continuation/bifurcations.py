@@ -20,8 +20,29 @@ from popdyn.numerics.dynamics.per_capita import per_capita
 from popdyn.numerics.maths.arclength import Node
 from popdyn.numerics.progress import listening, report
 
-# Equilibria are sought afresh at these places in the range, which avoid round numbers.
+# Branches start from the equilibria found at these shares of the range, which avoid round numbers.
 _SEEDS = (0.0013, 0.0611, 0.1531, 0.2713, 0.3851, 0.4933, 0.6089, 0.7243, 0.8377, 0.9341, 0.9987)
+# A positive range whose ends differ by more than this factor is also seeded on a logarithmic scale.
+_WIDE_RANGE = 30
+# A branch is abandoned once a variable exceeds this multiple of its largest value at a seed.
+_FARTHEST = 1e3
+# A variable recovered from a total is zero if it is below this share of the terms that give it.
+_CANCELED = 1e-9
+# Two bifurcations at the same value are one if their states, or periods, agree to this share.
+_SAME_POINT = 1e-3
+# New seeds are sought on each side of a branch point, at this share of the parameter's scale, until
+# the diagram has so many bifurcations.
+_BRANCH_OFFSET = 1e-3
+_MOST_SEEDING_POINTS = 30
+# That cycle is followed only if its largest Floquet multiplier is no larger than this.
+_ATTRACTING = 0.999
+# A seed is tested against the steps of a branch that lie within this share of the parameter's
+# scale.
+_SEED_SLACK = 0.01
+# A cycle belongs to a known branch if it agrees with it to within this share.
+_SAME_CYCLE = 0.02
+# The search for the start's own cycle gets this many rounds, fewer than `cycle` allows.
+_CYCLE_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -48,7 +69,9 @@ class Diagram(ArrayLike):
         return [point.value for point in self.points]
 
 
-class _Survey:
+class _DiagramBuilder:
+    """Builds a diagram by following each branch of the reduced model from a set of seeds."""
+
     def __init__(self, reduced: Reduction, vary: str, span: tuple[float, float]) -> None:
         self.model = model = reduced.model
         self.reduced, self.vary, self.span = reduced, vary, span
@@ -56,21 +79,21 @@ class _Survey:
         self.traced: dict[frozenset[str], tuple[Equilibria, list[list[Node[Spectrum]]]]] = {}
         low, high = span
         values = [low + share * (high - low) for share in _SEEDS]
-        if high > 30 * low > 0:
+        if high > _WIDE_RANGE * low > 0:
             values += [low * (high / low) ** share for share in _SEEDS[:-2]]
         self.seeds = [seed for value in values for seed in self.seeds_at(value)]
         sizes = {n: [abs(s[n]) for s, _ in self.seeds if s[n]] or [1.0] for n in model.variables}
         self.usual = {name: sorted(seen)[len(seen) // 2] / 2 for name, seen in sizes.items()}
-        self.farthest = {name: 1e3 * max(seen) for name, seen in sizes.items()}
+        self.farthest = {name: _FARTHEST * max(seen) for name, seen in sizes.items()}
 
     def whole(self) -> Diagram:
-        """The diagram so far, with the variables that the totals give."""
+        """Return the diagram so far, with the variables that conserved totals removed put back."""
         found, reduced = self.diagram, self.reduced
         if not reduced.given:
             return found
 
         def lift(state: dict[str, float], value: float) -> dict[str, float]:
-            return reduced.lift(state, 1e-9, {self.vary: value})
+            return reduced.lift(state, _CANCELED, {self.vary: value})
 
         branches = []
         for branch in found.branches:
@@ -86,30 +109,35 @@ class _Survey:
 
     def seeds_at(self, value: float) -> Iterator[tuple[dict[str, float], float]]:
         with listening(None):
-            rest = EquilibriumSearch(self.model.set({self.vary: value or 1e-12 * self.span[1]}))
-        for note in rest.notes:
+            search = EquilibriumSearch(self.model.set({self.vary: value or 1e-12 * self.span[1]}))
+        for note in search.notes:
             self.note(note)
-        for state, isolated in rest.found:
+        for state, isolated in search.found:
             if isolated:
                 yield state, value
             else:
                 self.note("Curves and surfaces of equilibria are not followed.")
 
     def add(self, point: Bifurcation) -> bool:
+        """Add a bifurcation if it is new and inside the range, and return whether it was added."""
         low, high = self.span
-        close = 1e-6 * min(high - low, max(abs(point.value), 1e-3 * (high - low)))
+        tolerance = 1e-6 * min(high - low, max(abs(point.value), 1e-3 * (high - low)))
         for other in self.diagram.points:
             gaps = (
                 abs(x - other.state[n]) / (abs(x) + self.usual[n]) for n, x in point.state.items()
             )
             same = (
-                math.isclose(point.period, other.period, rel_tol=1e-3)
+                math.isclose(point.period, other.period, rel_tol=_SAME_POINT)
                 if point.period and other.period and not point.frequency
-                else max(gaps) < 1e-3
+                else max(gaps) < _SAME_POINT
             )
-            if other.kind == point.kind and abs(other.value - point.value) < 10 * close and same:
+            if (
+                other.kind == point.kind
+                and abs(other.value - point.value) < 10 * tolerance
+                and same
+            ):
                 return False
-        if inside := low + close / 100 < point.value < high - close / 100:
+        if inside := low + tolerance / 100 < point.value < high - tolerance / 100:
             self.diagram.points.append(point)
         return inside
 
@@ -127,7 +155,7 @@ class _Survey:
                 )
             curve, known = self.traced[absent]
             seed = [*(state[name] for name in curve.names), value]
-            if any(_meets(curve, nodes, seed) for nodes in known):
+            if any(_passes_through(curve, nodes, seed) for nodes in known):
                 continue
             nodes = curve.trace(seed, [self.farthest[name] for name in curve.names])
             if len(nodes) < 2:
@@ -136,8 +164,12 @@ class _Survey:
             branch, points = curve.describe(nodes)
             self.diagram.branches.append(branch)
             for point in points:
-                if self.add(point) and point.kind == "branch" and len(self.diagram.points) < 30:
-                    gap = 1e-3 * curve.parameter_size(point.value)
+                if (
+                    self.add(point)
+                    and point.kind == "branch"
+                    and len(self.diagram.points) < _MOST_SEEDING_POINTS
+                ):
+                    gap = _BRANCH_OFFSET * curve.parameter_size(point.value)
                     beside = [
                         v
                         for v in (point.value - gap, point.value + gap)
@@ -145,7 +177,7 @@ class _Survey:
                     ]
                     self.seeds += [seed for v in beside for seed in self.seeds_at(v)]
 
-    def keep_cycles(self, curve: Cycles, first: Node[list[complex]]) -> Iterator[None]:
+    def add_cycle_branch(self, curve: Cycles, first: Node[list[complex]]) -> Iterator[None]:
         nodes, ending = yield from curve.trace(first)
         branch = curve.describe(nodes, ending, self.reduced.whole.variables)
         self.diagram.cycles.append(branch)
@@ -178,39 +210,42 @@ class _Survey:
                     f"No cycles are followed from the degenerate Hopf point at {hopf.value:.6g}."
                 )
             elif not any(
-                b.ending == "hopf" and _holds(b, hopf.value, hopf.period or 0, True)
+                b.ending == "hopf" and _has_cycle(b, hopf.value, hopf.period or 0, True)
                 for b in self.diagram.cycles
             ):
                 state = list(hopf.state.values())
                 curve = Cycles(
                     self.model.set({self.vary: hopf.value}), self.vary, self.span, state, usual
                 )
-                if first := curve.beside(hopf):
-                    yield from self.keep_cycles(curve, first)
+                if first := curve.near_hopf(hopf):
+                    yield from self.add_cycle_branch(curve, first)
                 else:
                     self.note(f"No cycle could be found beside the Hopf point at {hopf.value:.6g}.")
 
-    def follow_own_cycle(self) -> Iterator[None]:
-        """The cycle that the model's start tends to may belong to no Hopf point in the range."""
+    def follow_start_cycle(self) -> Iterator[None]:
+        """Follow the cycle that the start tends to, which may have no Hopf point in the range."""
         value, start = self.model.system.values[self.vary], list(self.model.start.values())
         if len(start) < len(self.usual) or not self.span[0] < value < self.span[1]:
             return
         try:
-            found = find_periodic_orbit(flow_of(self.model, start), watches=3)
+            found = find_periodic_orbit(flow_of(self.model, start), watches=_CYCLE_ROUNDS)
         except PopdynError:
             return
-        if not found or abs(found.multipliers[0]) > 0.999:
+        if not found or abs(found.multipliers[0]) > _ATTRACTING:
             return
-        if not any(_holds(branch, value, found.period, False) for branch in self.diagram.cycles):
+        if not any(
+            _has_cycle(branch, value, found.period, False) for branch in self.diagram.cycles
+        ):
             usual = [2 * size for size in self.usual.values()]
             curve = Cycles(self.model, self.vary, self.span, found.flow.state(found.y), usual)
             for side in (1, -1):
                 if first := curve.through(found.period, value, side):
-                    yield from self.keep_cycles(curve, first)
+                    yield from self.add_cycle_branch(curve, first)
 
 
-def _meets(curve: Equilibria, nodes: list[Node[Spectrum]], seed: list[float]) -> bool:
-    slack = 0.01 * curve.parameter_size(seed[-1])
+def _passes_through(curve: Equilibria, nodes: list[Node[Spectrum]], seed: list[float]) -> bool:
+    """Whether a branch that has already been traced passes through the seed."""
+    slack = _SEED_SLACK * curve.parameter_size(seed[-1])
     near = ((a.z, b.z) for a, b in pairwise(nodes))
     return any(
         min(a[-1], b[-1]) - slack <= seed[-1] <= max(a[-1], b[-1]) + slack
@@ -219,15 +254,17 @@ def _meets(curve: Equilibria, nodes: list[Node[Spectrum]], seed: list[float]) ->
     )
 
 
-def _holds(branch: CycleBranch, value: float, period: float, at_end: bool) -> bool:
+def _has_cycle(branch: CycleBranch, value: float, period: float, at_end: bool) -> bool:
+    """Whether a branch has a cycle of this value and period; with `at_end`, as its last one."""
     rows = branch._rows()
     if at_end:
         reach = max(branch.values) - min(branch.values)
-        return abs(rows[-1][0] - value) <= 0.02 * reach and math.isclose(
-            rows[-1][1], period, rel_tol=0.02
+        return abs(rows[-1][0] - value) <= _SAME_CYCLE * reach and math.isclose(
+            rows[-1][1], period, rel_tol=_SAME_CYCLE
         )
     return any(
-        min(p, q) <= value <= max(p, q) and 0.98 * min(s, t) < period < 1.02 * max(s, t)
+        min(p, q) <= value <= max(p, q)
+        and (1 - _SAME_CYCLE) * min(s, t) < period < (1 + _SAME_CYCLE) * max(s, t)
         for (p, s), (q, t) in pairwise(rows)
     )
 
@@ -250,8 +287,9 @@ def bifurcations(
 def growing_diagram(
     model: Model, vary: str, span: Sequence[float], cycles: bool
 ) -> Iterator[Diagram]:
-    """One diagram, again and again as its lists grow: first with all the equilibria, then after
-    each step along a branch of cycles.
+    """Yield the same diagram repeatedly as its lists grow.
+
+    It is yielded first with all the equilibria, and then after each step along a branch of cycles.
     """
     VECTOR_FIELD.of(model, "A bifurcation diagram")
     model.system.require_autonomous("equilibria")
@@ -260,10 +298,10 @@ def growing_diagram(
     (vary,) = model.system.checked("parameter", {vary: low})
     if vary not in model.system.values:
         model = model.set({vary: (low + high) / 2})
-    survey = _Survey(reduction(model, vary), vary, (low, high))
-    survey.follow_equilibria()
-    yield survey.whole()
+    builder = _DiagramBuilder(reduction(model, vary), vary, (low, high))
+    builder.follow_equilibria()
+    yield builder.whole()
     if cycles:
-        for _ in chain(survey.follow_cycles(), survey.follow_own_cycle()):
-            yield survey.whole()
-        yield survey.whole()
+        for _ in chain(builder.follow_cycles(), builder.follow_start_cycle()):
+            yield builder.whole()
+        yield builder.whole()

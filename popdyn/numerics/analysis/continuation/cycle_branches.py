@@ -1,6 +1,6 @@
 """Branches of cycles, by multiple shooting, with their folds and period doublings.
 
-A point z holds several states spaced evenly in time round the cycle, ln(period) and the parameter.
+A point z holds several states spaced evenly in time around the cycle, ln(period) and the parameter.
 """
 
 import cmath
@@ -20,7 +20,7 @@ from popdyn.numerics.dynamics.ode.integrate import integrate
 from popdyn.numerics.dynamics.ode.shooting import Shooter, grown, multipliers
 from popdyn.numerics.dynamics.protocol import Options
 from popdyn.numerics.dynamics.solution import Solution
-from popdyn.numerics.maths.arclength import Curve, Node, between
+from popdyn.numerics.maths.arclength import Curve, Node, interpolate_zero
 from popdyn.numerics.maths.eigen import eigenvector
 from popdyn.numerics.maths.linear import (
     Vector,
@@ -35,15 +35,43 @@ from popdyn.numerics.maths.linear import (
 )
 from popdyn.numerics.progress import report
 
+# Multiple shooting cuts a cycle into this many segments, each solved to this tolerance.
 _SEGMENTS = 8
 _TOLERANCE = 1e-10
+# A branch is cut off after this many nodes.
 _MOST_NODES = 300
-# Solutions of the shooting equations allowed on one branch.
+# The shooting equations may be evaluated this many times on one branch.
 _MOST_SHOTS = 2500
 # A period this many times the shortest on the branch is taken as a sign of a homoclinic orbit.
-_SLOWEST = 25
+_MOST_PERIOD_RATIO = 25
 # The size of the first cycle, beside a Hopf point, as a share of the variables' sizes.
-_SEED = 2e-3
+_FIRST_AMPLITUDE = 2e-3
+# The solver may take this many steps on one segment.
+_MOST_SEGMENT_STEPS = 4000
+# The tolerance for measuring a cycle's minima and maxima, which need less accuracy.
+_RANGE_TOLERANCE = 1e-7
+# A species is vanishing if its parts of the unit tangent are all negative by more than the first
+# number, while the rest of the tangent is shorter than the second.
+_FALLING = 1e-3
+_UNCHANGING = 1e-6
+# The period grows steeply if its logarithm changes this many times faster than the scaled
+# parameter.
+_STEEP_SLOPE = 1e3
+# A cycle touches an equilibrium if, at its lowest speed, it would cover less than this share of its
+# amplitude in one period.
+_NEARLY_AT_REST = 1e-5
+# A step is at most this share of the cycle's amplitude, so that it cannot pass a Hopf point.
+_STEP_OF_AMPLITUDE = 0.6
+# A branch has reached an end of the range if it is within this share of the parameter's scale.
+_END_MARGIN = 1e-3
+# A branch that stalls steeply ends in a "long period" only if it has more than this many nodes, and
+# the logarithm of its period has grown by more than the second number.
+_LEAST_STEEP_NODES = 5
+_LEAST_LOG_GROWTH = 0.5
+# A bifurcation is bracketed to within this scaled distance, and is accepted only if a multiplier
+# there is within the second distance of 1 or -1.
+_BRACKET_WIDTH = 2e-5
+_MULTIPLIER_TOLERANCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -67,7 +95,7 @@ class CycleBranch(ArrayLike):
 
 
 class Cycles(Curve[list[complex]]):
-    """Each node carries its Floquet multipliers."""
+    """A curve of cycles. Each node's `info` holds its Floquet multipliers."""
 
     longest, shortest, precision, iterations = 0.06, 1e-5, 1e-7, 6
 
@@ -98,21 +126,27 @@ class Cycles(Curve[list[complex]]):
             raise OverflowError
         n, units = len(self.units), self.units
         values = {**self.flow.values, self.vary: z[-1]}
-        points, part = rows_of(z[:-2], n), math.exp(z[-2]) / _SEGMENTS
-        shots = [self.shooter.shoot(y, part, _TOLERANCE, values, 4000) for y in points]
+        points, segment_time = rows_of(z[:-2], n), math.exp(z[-2]) / _SEGMENTS
+        shots = [
+            self.shooter.shoot(y, segment_time, _TOLERANCE, values, _MOST_SEGMENT_STEPS)
+            for y in points
+        ]
         residuals, rows = [], []
         for j, shot in enumerate(shots):
             following = (j + 1) % _SEGMENTS
             residuals += over(along(shot.end, -1, points[following]), units)
             for i in range(n):
-                row = [0.0] * (n * _SEGMENTS) + [part * shot.velocity[i], shot.by_parameter[i]]
+                row = [0.0] * (n * _SEGMENTS) + [
+                    segment_time * shot.velocity[i],
+                    shot.by_parameter[i],
+                ]
                 row[j * n : (j + 1) * n] = over(shot.by_start[i], units)
                 row[following * n + i] -= 1 / units[i]
                 rows.append(row)
-        # The states may not slide along the cycle.
-        anchors = rows_of(guess[:-2], n)
-        slide = [x for y in anchors for x in over(self.shooter.velocity(y, values), units)]
-        phase = [*unit(slide), 0.0, 0.0]
+        # The phase condition keeps the states from sliding along the cycle.
+        references = rows_of(guess[:-2], n)
+        velocities = [x for y in references for x in over(self.shooter.velocity(y, values), units)]
+        phase = [*unit(velocities), 0.0, 0.0]
         monodromy = reduce(
             lambda total, shot: product(shot.by_start, total), shots[1:], shots[0].by_start
         )
@@ -121,8 +155,8 @@ class Cycles(Curve[list[complex]]):
         found += [complex(grown(exponent)) for exponent in sums[1:]]
         return [*residuals, dot(phase, along(z, -1, guess))], [*rows, phase], found
 
-    def _shape(self, z: Vector) -> list[float]:
-        """The states' scaled distances from their mean."""
+    def _deviations(self, z: Vector) -> list[float]:
+        """Return the states' scaled deviations from their mean, whose norm is the amplitude."""
         n = len(self.units)
         middle = [sum(z[i:-2:n]) / _SEGMENTS for i in range(n)]
         return over(along(z[:-2], -1, middle * _SEGMENTS), self.sizes(z)[:-2])
@@ -130,27 +164,29 @@ class Cycles(Curve[list[complex]]):
     def vanishing(self, node: Node[list[complex]]) -> list[str]:
         """The species that are fading from a cycle which has otherwise stopped changing.
 
-        Their logarithms would fall for ever, and rounding in the parameter would pass for folds.
+        Their logarithms would fall forever, and rounding in the parameter would look like folds.
         """
-        n, heading = len(self.units), unit(over(node.tangent, self.sizes(node.z)))
-        fading = [i for i in range(n) if self.flow.logs[i] and max(heading[i:-2:n]) < -1e-3]
-        others = [x for k, x in enumerate(heading[:-2]) if k % n not in fading] + heading[-2:]
-        return [self.flow.names[i] for i in fading] if norm(others) < 1e-6 else []
+        n, direction = len(self.units), unit(over(node.tangent, self.sizes(node.z)))
+        fading = [i for i in range(n) if self.flow.logs[i] and max(direction[i:-2:n]) < -_FALLING]
+        others = [x for k, x in enumerate(direction[:-2]) if k % n not in fading] + direction[-2:]
+        return [self.flow.names[i] for i in fading] if norm(others) < _UNCHANGING else []
 
     def _steep(self, node: Node[list[complex]]) -> bool:
         """Whether the period changes while the parameter hardly does."""
-        return abs(node.tangent[-2]) > 1e3 * abs(node.tangent[-1]) / self.parameter_size(node.z[-1])
+        return abs(node.tangent[-2]) > _STEEP_SLOPE * abs(node.tangent[-1]) / self.parameter_size(
+            node.z[-1]
+        )
 
     def _touches_equilibrium(self, z: Vector) -> bool:
         values = {**self.flow.values, self.vary: z[-1]}
         speeds = (norm(self.shooter.velocity(y, values)) for y in rows_of(z[:-2], len(self.units)))
-        return min(speeds) * math.exp(z[-2]) < 1e-5 * norm(self._shape(z))
+        return min(speeds) * math.exp(z[-2]) < _NEARLY_AT_REST * norm(self._deviations(z))
 
-    def advised(self, before: Node[list[complex]], node: Node[list[complex]], h: float) -> float:
-        return 0.6 * norm(self._shape(node.z))
+    def step_limit(self, before: Node[list[complex]], node: Node[list[complex]], h: float) -> float:
+        return _STEP_OF_AMPLITUDE * norm(self._deviations(node.z))
 
-    def beside(self, hopf: Bifurcation) -> Node[list[complex]] | None:
-        """A small cycle next to a Hopf point, heading away from it."""
+    def near_hopf(self, hopf: Bifurcation) -> Node[list[complex]] | None:
+        """Find a small cycle next to a Hopf point, with its tangent pointing away from it."""
         flow, center = self.flow, self.flow.start
         at = {**flow.values, self.vary: hopf.value, **dict(zip(flow.names, center, strict=True))}
         matrix = [
@@ -158,14 +194,14 @@ class Cycles(Curve[list[complex]]):
             for row in jacobian(flow.rates, flow.names)
         ]
         q = eigenvector(matrix, 1j * (hopf.frequency or 0))
-        turns = [cmath.exp(2j * math.pi * j / _SEGMENTS) for j in range(_SEGMENTS)]
+        phases = [cmath.exp(2j * math.pi * j / _SEGMENTS) for j in range(_SEGMENTS)]
         z = [*center * _SEGMENTS, math.log(hopf.period or 0), hopf.value]
-        wave = [*((x * turn).real for turn in turns for x in q), 0.0, 0.0]
-        heading = times(unit(over(wave, self.sizes(z))), self.sizes(z))
-        return self.correct(along(z, _SEED, heading), heading)
+        mode = [*((x * phasor).real for phasor in phases for x in q), 0.0, 0.0]
+        direction = times(unit(over(mode, self.sizes(z))), self.sizes(z))
+        return self.correct(along(z, _FIRST_AMPLITUDE, direction), direction)
 
     def through(self, period: float, value: float, side: int) -> Node[list[complex]] | None:
-        """The cycle on which the flow starts, heading toward higher or lower values."""
+        """Find the cycle on which the flow starts, heading to higher (`side` 1) or lower values."""
         orbit = integrate(self.flow, period, Options())
         z = [x for j in range(_SEGMENTS) for x in orbit.coordinates(period * j / _SEGMENTS)]
         return self.correct([*z, math.log(period), value], [0.0] * (len(z) + 1) + [side])
@@ -173,32 +209,32 @@ class Cycles(Curve[list[complex]]):
     def trace(
         self, first: Node[list[complex]]
     ) -> Generator[None, None, tuple[list[Node[list[complex]]], str]]:
-        """Returns the nodes from `first` on, and why they end. It pauses at each."""
+        """Return the nodes from `first` on and the reason why they end, yielding after each."""
         nodes, self.shots = [first], 0
-        for node in self.follow(first, _SEED):
+        for node in self.follow(first, _FIRST_AMPLITUDE):
             report("Following cycles", len(nodes) / 100)
             nodes.append(node)
             yield
-            if norm(self._shape(node.z)) < 0.9 * _SEED:
+            if norm(self._deviations(node.z)) < 0.9 * _FIRST_AMPLITUDE:
                 return nodes, "hopf"
             if self.vanishing(node):
                 return nodes, "boundary"
-            if node.z[-2] - min(n.z[-2] for n in nodes) > math.log(_SLOWEST):
+            if node.z[-2] - min(n.z[-2] for n in nodes) > math.log(_MOST_PERIOD_RATIO):
                 return nodes, "long period"
             if self._steep(node) and self._touches_equilibrium(node.z):
                 return nodes, "long period"
             if len(nodes) > _MOST_NODES:
                 break
-        margin = 1e-3 * self.parameter_size(nodes[-1].z[-1])
+        margin = _END_MARGIN * self.parameter_size(nodes[-1].z[-1])
         if not self.low + margin < nodes[-1].z[-1] < self.high - margin:
             return nodes, "range"
         # Shooting fails before the period grows far, once the orbit grazes a saddle.
-        steep = len(nodes) > 5 and self._steep(nodes[-1])
-        slowed = nodes[-1].z[-2] > nodes[0].z[-2] + 0.5
+        steep = len(nodes) > _LEAST_STEEP_NODES and self._steep(nodes[-1])
+        slowed = nodes[-1].z[-2] > nodes[0].z[-2] + _LEAST_LOG_GROWTH
         return nodes, "long period" if steep and slowed else "stalled"
 
     def special_points(self, nodes: list[Node[list[complex]]]) -> Iterator[Bifurcation | None]:
-        """Folds and period doublings, and None after each step searched."""
+        """Yield the folds and period doublings, and None after each step that is searched."""
         self.shots = 0
         n = len(self.units)
         for a, b in pairwise(nodes):
@@ -209,9 +245,14 @@ class Cycles(Curve[list[complex]]):
 
                 if target == 1 and a.tangent[-1] * b.tangent[-1] >= 0:
                     continue
-                for left, right in self.changes(a, b, lambda node: test(node) > 0, 2e-5):
-                    if min(abs(value - target) for value in left.info + right.info) < 0.2:
-                        z = between(left, right, test(left), test(right))
+                for left, right in self.bracket_changes(
+                    a, b, lambda node: test(node) > 0, _BRACKET_WIDTH
+                ):
+                    if (
+                        min(abs(value - target) for value in left.info + right.info)
+                        < _MULTIPLIER_TOLERANCE
+                    ):
+                        z = interpolate_zero(left, right, test(left), test(right))
                         state = dict(zip(self.model.variables, self.flow.state(z[:n]), strict=True))
                         yield Bifurcation(kind, z[-1], state, period=math.exp(z[-2]))
             yield None
@@ -219,15 +260,16 @@ class Cycles(Curve[list[complex]]):
     def describe(
         self, nodes: list[Node[list[complex]]], ending: str, names: Sequence[str]
     ) -> CycleBranch:
-        """With the range of each of the `names`, which are variables or named expressions."""
+        """Return the branch, with the range of each variable or named expression in `names`."""
         lows: dict[str, list[float]] = {name: [] for name in names}
         highs: dict[str, list[float]] = {name: [] for name in names}
         for node in nodes:
             model = self.model.set({self.vary: node.z[-1]})
-            part = math.exp(node.z[-2]) / _SEGMENTS
+            segment_time = math.exp(node.z[-2]) / _SEGMENTS
             states = [self.flow.state(y) for y in rows_of(node.z[:-2], len(self.units))]
             pieces = [
-                Solution(integrate(flow_of(model, state), part, Options(1e-7))) for state in states
+                Solution(integrate(flow_of(model, state), segment_time, Options(_RANGE_TOLERANCE)))
+                for state in states
             ]
             for name in names:
                 seen = [x for piece in pieces for x in piece[name]]

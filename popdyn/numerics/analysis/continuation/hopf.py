@@ -9,8 +9,11 @@ from popdyn.numerics.codegen.functions import function
 from popdyn.numerics.maths.eigen import eigenvector
 from popdyn.numerics.maths.linear import Matrix, dot, shifted, solve, transpose
 
+# The coefficient counts as zero if it is below this share of the largest of its three terms.
+_CANCELED = 1e-7
 
-def _along(rates: Sequence[Expr], names: Sequence[str], label: str) -> list[Expr]:
+
+def _directional_derivative(rates: Sequence[Expr], names: Sequence[str], label: str) -> list[Expr]:
     """The derivative in the direction of a vector whose entries are new symbols."""
     columns = [[mul(d, symbol(label + n)) for d in derivatives(rates, n)] for n in names]
     return [add(*row) for row in zip(*columns, strict=True)]
@@ -23,20 +26,23 @@ def lyapunov_coefficient(
     matrix: Matrix,
     frequency: float,
 ) -> float:
-    """Kuznetsov's l1 for a unit eigenvector, at the state given in `values`; 0 if it cancels."""
-    second = _along(_along(rates, names, "#u"), names, "#v")
+    """Return Kuznetsov's coefficient l1, for a unit eigenvector, at the state given in `values`.
+
+    It is 0 if its terms cancel.
+    """
+    second = _directional_derivative(_directional_derivative(rates, names, "#u"), names, "#v")
     slots = [label + name for label in ("#u", "#v", "#w") for name in names]
-    two: Any = function(second, slots[: 2 * len(names)], values)
-    three: Any = function(_along(second, names, "#w"), slots, values)
+    bilinear: Any = function(second, slots[: 2 * len(names)], values)
+    trilinear: Any = function(_directional_derivative(second, names, "#w"), slots, values)
     q = eigenvector(matrix, frequency * 1j)
-    mirror = [x.conjugate() for x in q]
+    q_conjugate = [x.conjugate() for x in q]
     p = eigenvector(transpose(matrix), frequency * 1j)
-    steady = solve(shifted(matrix, 0), two(*q, *mirror))
-    double = solve(shifted(matrix, 2j * frequency), two(*q, *q))
+    mean_shift = solve(shifted(matrix, 0), bilinear(*q, *q_conjugate))
+    second_harmonic = solve(shifted(matrix, 2j * frequency), bilinear(*q, *q))
     terms = [
-        dot(p, three(*q, *q, *mirror)) / dot(p, q),
-        2 * dot(p, two(*q, *steady)) / dot(p, q),
-        dot(p, two(*mirror, *double)) / dot(p, q),
+        dot(p, trilinear(*q, *q, *q_conjugate)) / dot(p, q),
+        2 * dot(p, bilinear(*q, *mean_shift)) / dot(p, q),
+        dot(p, bilinear(*q_conjugate, *second_harmonic)) / dot(p, q),
     ]
     total = float(sum(terms).real)
-    return total / (2 * frequency) if abs(total) > 1e-7 * max(map(abs, terms)) else 0.0
+    return total / (2 * frequency) if abs(total) > _CANCELED * max(map(abs, terms)) else 0.0

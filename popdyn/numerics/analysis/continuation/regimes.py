@@ -14,7 +14,7 @@ from popdyn.numerics.progress import listening
 
 
 def regime(model: Model) -> str:
-    """Who is present at each stable, feasible equilibrium."""
+    """Name the species that are present at each stable, feasible equilibrium."""
     points = analyze(model).feasible
     names = [" + ".join(point.present) or "none" for point in points if point.stable]
     growth = EQUILIBRIA.of(model).growth
@@ -24,7 +24,7 @@ def regime(model: Model) -> str:
 
 
 def without_repeats(label: str) -> str:
-    """For "N or N", which has two states with the same species, "low or high N"."""
+    """Merge states that have the same species in a label: "N or N" becomes "low or high N"."""
     counts = Counter(label.split(" or "))
     return (
         " or ".join(
@@ -68,7 +68,7 @@ def regime_map(
 
     Args:
         spans: The two parameters, each with its range.
-        label: Names the regime of a model. By default, who is present at its stable equilibria.
+        label: Names the regime of a model. The default lists the species at its stable equilibria.
         detail: How many times the cells of a 12 by 12 grid are halved along boundaries.
     """
     return finished_grid(regime_trials(model, spans, label, detail))
