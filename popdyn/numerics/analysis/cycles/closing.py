@@ -1,4 +1,4 @@
-"""From an orbit that nearly returns to its start, to one that closes."""
+"""Refinement of a nearly closed orbit to a periodic one, by shooting on its return map."""
 
 import math
 from typing import NamedTuple
@@ -19,11 +19,38 @@ from popdyn.numerics.maths.linear import (
     transpose,
 )
 
+# The solver's tolerance while an orbit is closed and measured.
 TOLERANCE = 1e-12
 # A multiplier whose logarithm is smaller than this cannot be told from 1.
 NEUTRAL = 1e-6
 # A correction moves the start by at most this share of the orbit's width.
-_TRUST = 0.1
+_TRUST_RADIUS = 0.1
+# The search gives up after this many corrections.
+_MOST_CORRECTIONS = 100
+# The run that looks for returns has this tolerance, and stops after this many steps.
+_RETURN_TOLERANCE = 1e-11
+_MOST_STEPS = 300_000
+# The first return within this share of the width sets the period, even if it is earlier than
+# guessed.
+_EXACT_RETURN = 1e-7
+# An implicit step spans a number of turns between these limits. At the most, it is Newton's step.
+_MOST_TURNS = 1e8
+_LEAST_TURNS = 1e-3
+# A growth, a drift or a sensitivity smaller than this, over one turn, counts as zero.
+_NEGLIGIBLE = 1e-8
+# An orbit is closed if its gap is below this share of its width plus an absolute amount, or if the
+# gap has stopped shrinking below the third number, which is also a share of the width.
+_CLOSED_RELATIVE = 1e-10
+_CLOSED_ABSOLUTE = 5e-12
+_CLOSED_STALLED = 2e-9
+# Unless the cycle is neutral, the estimated distance to it must be below this share of the width.
+_MOST_REMAINING = 1e-3
+# An orbit has shrunk to a point below this share of its greatest width. A closed, neutral orbit has
+# done so below the second share.
+_SHRUNK = 1e-5
+_SHRUNK_NEUTRAL = 1e-3
+# An orbit is not followed toward a cycle with a multiplier larger than this, which repels it.
+_MOST_MULTIPLIER = 3
 
 
 class PeriodicOrbit(NamedTuple):
@@ -33,20 +60,20 @@ class PeriodicOrbit(NamedTuple):
     multipliers: list[complex]
     # By the index of each absent species, the factor by which a trace of it grows in one turn.
     invasions: dict[int, float]
-    # How far the first guess was from it, as a share of the orbit's width.
+    # The distance from the first guess to the orbit, as a share of the orbit's width.
     moved: float
 
 
 class AtRest(Exception):
-    """The turns shrink to a point."""
+    """Raised when successive turns of the orbit shrink to an equilibrium."""
 
 
 def _returns(shooter: Shooter, y: Vector, guess: float) -> tuple[list[tuple[float, float]], float]:
-    """The times and distances of returns to the plane across the orbit at y; and its width."""
+    """Find the time and gap of each return to the section through y, and the orbit's width."""
     sizes = shooter.sizes
     normal = over(shooter.velocity(y), sizes)
     level = dot(normal, y)
-    solver = shooter.flow.solver(y, 1e-11)
+    solver = shooter.flow.solver(y, _RETURN_TOLERANCE)
     found, width, before = [], 0.0, 0.0
     for step in shooter.flow.steps(solver, 2 * guess):
         after = dot(normal, step.y1) - level
@@ -58,7 +85,7 @@ def _returns(shooter: Shooter, y: Vector, guess: float) -> tuple[list[tuple[floa
             if t > guess * 0.999 and found[-1][1] < width / 2:
                 break
         before = after
-        if solver.count > 300_000:
+        if solver.count > _MOST_STEPS:
             break
     found = [(t, gap) for t, gap in found if gap < width / 2]
     if not found:
@@ -69,31 +96,34 @@ def _returns(shooter: Shooter, y: Vector, guess: float) -> tuple[list[tuple[floa
 def _correction(
     slopes: list[list[float]], drift: Vector, width: float, follow: bool
 ) -> list[float]:
-    """Many turns of the return map in one implicit step. With no limit on turns it is Newton's."""
+    """Advance the return map by many turns in one implicit step (pseudo-transient continuation).
+
+    With no limit on the number of turns, this is a step of Newton's method.
+    """
     growth = max(value.real for value in eigenvalues(slopes)) - 1
-    turns = 0.5 / growth if follow and growth > 1e-8 else 1e8
+    turns = 0.5 / growth if follow and growth > _NEGLIGIBLE else _MOST_TURNS
     while True:
         step = solve(shifted(slopes, 1 + 1 / turns), drift)
-        if norm(step) <= max(_TRUST * width, norm(drift)) or turns < 1e-3:
+        if norm(step) <= max(_TRUST_RADIUS * width, norm(drift)) or turns < _LEAST_TURNS:
             return step
         if not follow:
-            return [x * _TRUST * width / norm(step) for x in step]
+            return [x * _TRUST_RADIUS * width / norm(step) for x in step]
         turns /= 2
 
 
 def close(
     flow: Flow, y: list[float], period: float, peaks: Vector, follow: bool
 ) -> PeriodicOrbit | None:
-    """The cycle near y, or None. `peaks` gives the size of each of the model's variables.
+    """Find the cycle near y, or None. `peaks` gives the size of each of the model's variables.
 
     With `follow`, corrections go only the way in which the orbit itself drifts.
     """
     sizes = [1.0 if log else peaks[i] for i, log in zip(flow.moving, flow.logs, strict=True)]
     shooter = Shooter(flow, sizes)
     first, widest, previous = y, 0.0, math.inf
-    for _ in range(100):
+    for _ in range(_MOST_CORRECTIONS):
         returns, width = _returns(shooter, y, period)
-        early = [t for t, gap in returns if gap < 1e-7 * width]
+        early = [t for t, gap in returns if gap < _EXACT_RETURN * width]
         period = early[0] if early else min((t for t, _ in returns), key=lambda t: abs(t - period))
         shot = shooter.shoot(y, period, TOLERANCE)
         normal = shooter.velocity(y)
@@ -104,24 +134,34 @@ def close(
         )
         period -= dot(lag, over(along(shot.end, -1, y), sizes))
         for k, column in enumerate(transpose(shot.by_start)):
-            idle = all(abs(x - (i == k)) < 1e-8 for i, x in enumerate(column))
-            if flow.logs[k] and idle and drift[k] < -1e-8:  # it is dying out, and no longer matters
+            decoupled = all(abs(x - (i == k)) < _NEGLIGIBLE for i, x in enumerate(column))
+            if flow.logs[k] and decoupled and drift[k] < -_NEGLIGIBLE:
+                # This species is dying out, and is too rare to affect the others.
                 state = flow.state(y)
                 state[flow.moving[k]] = 0.0
                 face = flow.through(state, flow.backward)
-                rest = close(face, face.start, period, peaks, follow) if len(y) > 2 else None
-                gone = [x for i, x in enumerate(over(along(y, -1, first), sizes)) if i != k]
-                return rest and rest._replace(moved=rest.moved + norm(gone) / width)
+                on_face = close(face, face.start, period, peaks, follow) if len(y) > 2 else None
+                displacement = [x for i, x in enumerate(over(along(y, -1, first), sizes)) if i != k]
+                return on_face and on_face._replace(
+                    moved=on_face.moved + norm(displacement) / width
+                )
         values = multipliers(shot.by_start, normal, shot.integrals[0])
         size, widest = norm(drift), max(widest, width)
-        closed = size < 1e-10 * width + 5e-12 or previous / 2 < size < 2e-9 * width
-        # A slow spiral also drifts little; it differs in having far to go at that pace.
-        pull = min(abs(1 - value) for value in values)
-        closed = closed and (pull < NEUTRAL or size < 1e-3 * pull * width)
-        shrunk = width < (1e-3 if closed and pull < NEUTRAL else 1e-5) * widest
+        closed = (
+            size < _CLOSED_RELATIVE * width + _CLOSED_ABSOLUTE
+            or previous / 2 < size < _CLOSED_STALLED * width
+        )
+        # A slow spiral also drifts little in one turn, but it still has far to go at that rate.
+        convergence_rate = min(abs(1 - value) for value in values)
+        closed = closed and (
+            convergence_rate < NEUTRAL or size < _MOST_REMAINING * convergence_rate * width
+        )
+        shrunk = (
+            width < (_SHRUNK_NEUTRAL if closed and convergence_rate < NEUTRAL else _SHRUNK) * widest
+        )
         if shrunk and abs(values[0]) < 1 + NEUTRAL and follow:
             raise AtRest
-        if shrunk or (follow and abs(values[0]) > 3):
+        if shrunk or (follow and abs(values[0]) > _MOST_MULTIPLIER):
             return None
         if closed:
             moved = norm(over(along(y, -1, first), sizes)) / width

@@ -20,13 +20,24 @@ from popdyn.numerics.dynamics.solution import Solution
 from popdyn.numerics.maths.linear import Vector, along, dot, norm, over
 from popdyn.numerics.progress import report
 
-# The orbit is watched for a return to one point for this many steps, then to a later point for
-# twice as many, and so on.
-_FIRST_WATCH, _WATCHES = 3000, 6
+# The search has up to `_ROUNDS` rounds. The first looks for a return to one point for this many
+# steps, the next for a return to a later point for twice as many, and so on.
+_FIRST_ROUND_STEPS, _ROUNDS = 3000, 6
 # A return within this share of the orbit's width is worth trying to close.
-_NEAR = 0.05
+_NEAR_RETURN = 0.05
 # A start within this share of the width lies on the cycle.
-_ON = 1e-6
+_ON_CYCLE = 1e-6
+# A later return in the same round is tried only if it is this many times closer.
+_IMPROVEMENT = 5
+# An orbit narrower than this is at rest, and a gap below this share of the width is an exact
+# return.
+_NEGLIGIBLE = 1e-7
+# The search is limited by its number of steps, so its end time is in effect infinite.
+_FOREVER = 1e250
+# This stands in for zero where a number is used as a divisor.
+_TINY = 1e-300
+# A variable recovered from a total is zero if it is below this share of the terms that give it.
+_CANCELED = 1e-13
 
 
 @dataclass(frozen=True)
@@ -64,20 +75,22 @@ def stability_of(multipliers: Sequence[complex]) -> str:
 def _describe(reduced: Reduction, closed: PeriodicOrbit) -> Cycle:
     state = dict(zip(reduced.model.variables, closed.flow.state(closed.y), strict=True))
     # A repelling cycle is measured backward in time, where errors die away.
-    flow = flow_of(reduced.whole, list(reduced.lift(state, 1e-13).values()), closed.flow.backward)
+    flow = flow_of(
+        reduced.whole, list(reduced.lift(state, _CANCELED).values()), closed.flow.backward
+    )
     turn = integrate(flow, closed.period, Options(TOLERANCE))
     orbit = Solution(turn)
     start = orbit.at(0)
     values = sorted([*closed.multipliers, *map(complex, closed.invasions.values())], key=abs)[::-1]
-    turns = {
+    extremes = {
         name: [x, *(moment.state[name] for moment in orbit.peaks(name) + orbit.troughs(name))]
         for name, x in start.items()
     }
     return Cycle(
         closed.period,
         start,
-        {name: min(values) for name, values in turns.items()},
-        {name: max(values) for name, values in turns.items()},
+        {name: min(values) for name, values in extremes.items()},
+        {name: max(values) for name, values in extremes.items()},
         {name: orbit.mean(name) for name in start},
         tuple(values),
         stability_of(values),
@@ -85,21 +98,21 @@ def _describe(reduced: Reduction, closed: PeriodicOrbit) -> Cycle:
     )
 
 
-def _height(normal: Vector, level: float, _: float, y: Vector) -> float:
+def _section_distance(normal: Vector, level: float, _: float, y: Vector) -> float:
     return float(dot(normal, y) - level)
 
 
-def _near_returns(flow: Flow, watches: int) -> Iterator[tuple[list[float], float, list[float]]]:
-    """Points to which the orbit nearly returns, with the time that takes and the sizes so far."""
+def _near_returns(flow: Flow, rounds: int) -> Iterator[tuple[list[float], float, list[float]]]:
+    """Yield points to which the orbit nearly returns, with the time taken and the peaks so far."""
     solver = flow.solver()
-    steps = flow.steps(solver, 1e250)
-    peaks = [abs(x) or 1e-300 for x in flow.initial]
+    steps = flow.steps(solver, _FOREVER)
+    peaks = [abs(x) or _TINY for x in flow.initial]
     recent = list(peaks)
-    for watch in range(watches):
-        report("Seeking a cycle", 2**watch / 2**watches)
+    for round_index in range(rounds):
+        report("Seeking a cycle", 2**round_index / 2**rounds)
         y, since, state = list(solver.y), solver.t, flow.state(solver.y)
-        usual = [p if p > 1e-300 else max(peaks) for p in peaks]
-        # A species that is dying out must not tilt the plane.
+        usual = [p if p > _TINY else max(peaks) for p in peaks]
+        # A species that is dying out gets little weight in the normal to the Poincaré section.
         weights = [
             recent[i] / peaks[i] if log else 1 / usual[i]
             for i, log in zip(flow.moving, flow.logs, strict=True)
@@ -109,25 +122,28 @@ def _near_returns(flow: Flow, watches: int) -> Iterator[tuple[list[float], float
             return
         normal = [k * w / speed * w for k, w in zip(solver.slope, weights, strict=True)]
         level = dot(normal, y)
-        recent, reach = [0.0] * len(peaks), [0.0] * len(peaks)
-        before, best = 0.0, _NEAR
-        for step in islice(steps, _FIRST_WATCH * 2**watch * 3 // max(3, len(y))):
+        recent, excursions = [0.0] * len(peaks), [0.0] * len(peaks)
+        before, best = 0.0, _NEAR_RETURN
+        for step in islice(steps, _FIRST_ROUND_STEPS * 2**round_index * 3 // max(3, len(y))):
             for i, x in enumerate(flow.state(step.y1)):
-                recent[i], reach[i] = max(recent[i], abs(x)), max(reach[i], abs(x - state[i]))
+                recent[i], excursions[i] = (
+                    max(recent[i], abs(x)),
+                    max(excursions[i], abs(x - state[i])),
+                )
             after = dot(normal, step.y1) - level
             if before < 0 <= after:
                 peaks = list(map(max, peaks, recent))
-                t = step.crossing(partial(_height, normal, level))
+                t = step.crossing(partial(_section_distance, normal, level))
                 gap = norm(over(along(flow.state(step.at(t)), -1, state), peaks))
-                width = norm(over(reach, peaks))
-                if gap < best * width and width > 1e-7:
-                    best = gap / width / 5 if gap > 1e-7 * width else 0.0
+                width = norm(over(excursions, peaks))
+                if gap < best * width and width > _NEGLIGIBLE:
+                    best = gap / width / _IMPROVEMENT if gap > _NEGLIGIBLE * width else 0.0
                     yield y, t - since, peaks
             before = after
         peaks = list(map(max, peaks, recent))
 
 
-def _attempt(
+def _try_closing(
     flow: Flow, y: list[float], period: float, peaks: list[float], follow: bool
 ) -> PeriodicOrbit | None:
     try:
@@ -137,23 +153,30 @@ def _attempt(
 
 
 def find_periodic_orbit(
-    flow: Flow, any_kind: bool = False, watches: int = _WATCHES
+    flow: Flow, any_kind: bool = False, watches: int = _ROUNDS
 ) -> PeriodicOrbit | None:
+    """Find the cycle that the flow's start lies on or tends to, or return None.
+
+    With `any_kind`, a cycle that the orbit passes near is accepted whatever its stability.
+    `watches` limits the number of rounds in the search.
+    """
     if len(flow.names) < 2:
         return None
     drifting = False
     try:
         for y, period, peaks in _near_returns(flow, watches):
             if any_kind or y == flow.start:
-                found = _attempt(flow, y, period, peaks, follow=False)
-                if found and (any_kind or found.moved < _ON):
+                found = _try_closing(flow, y, period, peaks, follow=False)
+                if found and (any_kind or found.moved < _ON_CYCLE):
                     return found
-            if found := _attempt(flow, y, period, peaks, follow=True):
+            if found := _try_closing(flow, y, period, peaks, follow=True):
                 # A species absent from the start cannot arrive, so it does not count here.
                 lost = [factor for i, factor in found.invasions.items() if flow.signs[i] != 0]
                 stability = stability_of([*found.multipliers, *lost])
-                # Which of a family of neutral cycles is reached, only the orbit itself can tell.
-                if stability == "attracting" or (stability == "neutral" and found.moved < _ON):
+                # Only the orbit itself can show which of a family of neutral cycles it reaches.
+                if stability == "attracting" or (
+                    stability == "neutral" and found.moved < _ON_CYCLE
+                ):
                     return found
                 drifting = stability == "neutral"
     except (SolutionEnded, AtRest):
@@ -185,7 +208,7 @@ def cycle(model: Model, *, unstable: bool = False) -> Cycle | None:
     elif unstable and len(flow.names) == 2:
         found = find_periodic_orbit(flow.through(flow.initial, backward=True))
         if found:
-            found = found._replace(multipliers=[1 / (found.multipliers[0] or 1e-300 + 0j)])
+            found = found._replace(multipliers=[1 / (found.multipliers[0] or _TINY + 0j)])
     else:
         found = find_periodic_orbit(flow, any_kind=unstable)
     return found and _describe(reduced, found)

@@ -1,7 +1,8 @@
 """Periodic orbits of models whose rates repeat in time.
 
-Such an orbit is a fixed point of the map that follows the model through a whole number of its
-periods. The map is repeated until it nearly returns, and Newton's method then closes the orbit.
+Such an orbit is a fixed point of the stroboscopic map, which advances the model by a whole number
+of forcing periods. The map is iterated until it nearly returns, and Newton's method then closes the
+orbit.
 """
 
 import dataclasses
@@ -32,53 +33,81 @@ from popdyn.numerics.dynamics.protocol import Options
 from popdyn.numerics.maths.linear import Vector, along, apply, norm, over, shifted, solve, times
 from popdyn.numerics.progress import report
 
-_TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
+# The period of each function that repeats. `floor` repeats apart from a linear trend.
+_FUNCTION_PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
 # The longest orbit that is sought, in periods of the rates.
 _MOST_PERIODS = 64
-_WATCHES, _FIRST_WATCH, _MOST_STEPS = 7, 2 * _MOST_PERIODS, 200_000
-# Distances are in logarithms, or in shares of a variable's size.
-_NEAR, _CLOSED, _SAME = 0.05, 1e-10, 1e-7
+# The search has this many rounds. The first lasts this many periods, and each later one twice as
+# long as the one before, until the solver has taken the most steps allowed.
+_ROUNDS, _FIRST_ROUND_PERIODS, _MOST_STEPS = 7, 2 * _MOST_PERIODS, 200_000
+# These are the distances at which a return is worth closing, an orbit is closed, and two states are
+# the same. They are measured in logarithms, or in shares of a variable's size.
+_NEAR_RETURN, _CLOSED, _SAME = 0.05, 1e-10, 1e-7
+# A longer period is tried only if its return is this many times closer.
+_IMPROVEMENT = 5
+# Two periods have a common multiple if their ratio is a fraction with at most this denominator, to
+# within this relative tolerance.
+_MOST_DENOMINATOR = 100
+_RATIO_TOLERANCE = 1e-11
+# Trends cancel if their sum is below this share of the largest.
+_CANCELED = 1e-12
+# Newton's method gives up after this many iterations.
+_MOST_ITERATIONS = 30
+# The linearization holds at a guess if its error is below this share of the guess's own gap.
+_MOST_NONLINEARITY = 0.1
+# The solver takes at least this many steps in a period, so that it cannot step over the forcing.
+_LEAST_STEPS_PER_PERIOD = 8
+# The limit on steps is checked after each batch of this many.
+_BATCH_STEPS = 5000
+# A species may be dying out once its logarithm has fallen by this much from the start.
+_DYING_OUT = 20
+# An orbit has a shorter period if it repeats to within a share of its width, at up to this many
+# sampled times.
+_MOST_SAMPLES = 2000
+_REPEAT_TOLERANCE = 1e-6
+# An orbit on which every variable stays below this size is at the origin.
+_EXTINCT = 1e-200
 
 
 def forcing_period(model: Model) -> float | None:
-    """A time after which the rates repeat, or None. It is 0 if they never change."""
+    """Return a time after which the rates repeat: None if there is none, 0 if they never change."""
     periods: list[float] = []
 
-    def drift(expr: Expr, drifts: list[float]) -> float:
-        """How fast a part grows, on average, or NaN if it is not a repeating part plus a trend."""
-        if not expr.args or not any(drifts):
+    def trend(expr: Expr, trends: list[float]) -> float:
+        """Return a part's mean rate of change, or NaN unless it is periodic plus a linear trend."""
+        if not expr.args or not any(trends):
             return float(expr.name == TIME)
-        if expr.op in _TURNS:
-            periods.append(_TURNS[expr.op] / abs(drifts[0]))
-            return drifts[0] if expr.op == "floor" else 0.0 * drifts[0]
+        if expr.op in _FUNCTION_PERIODS:
+            periods.append(_FUNCTION_PERIODS[expr.op] / abs(trends[0]))
+            return trends[0] if expr.op == "floor" else 0.0 * trends[0]
         if expr.op in ("add", "neg"):
-            total = sum(drifts) * (-1 if expr.op == "neg" else 1)
-            return 0.0 if abs(total) < 1e-12 * max(map(abs, drifts)) else total
-        others = [arg for arg, d in zip(expr.args, drifts, strict=True) if not d]
-        if len(others) == len(drifts) - 1 and all(arg.op == "num" for arg in others):
+            total = sum(trends) * (-1 if expr.op == "neg" else 1)
+            return 0.0 if abs(total) < _CANCELED * max(map(abs, trends)) else total
+        others = [arg for arg, d in zip(expr.args, trends, strict=True) if not d]
+        if len(others) == len(trends) - 1 and all(arg.op == "num" for arg in others):
             factor = math.prod(arg.number for arg in others)
-            if expr.op == "mul" or (expr.op == "div" and drifts[0] and factor):
-                return sum(drifts) * (factor if expr.op == "mul" else 1 / factor)
+            if expr.op == "mul" or (expr.op == "div" and trends[0] and factor):
+                return sum(trends) * (factor if expr.op == "mul" else 1 / factor)
         return math.nan
 
     if any(
         fold_all(
-            [substitute(rate, model.system.values) for rate in vector_field(model).values()], drift
+            [substitute(rate, model.system.values) for rate in vector_field(model).values()], trend
         )
     ):
         return None
     common = max(periods, default=0.0)
     for period in periods:
-        ratio = Fraction(common / period).limit_denominator(100)
-        if not math.isclose(ratio, common / period, rel_tol=1e-11):
+        ratio = Fraction(common / period).limit_denominator(_MOST_DENOMINATOR)
+        if not math.isclose(ratio, common / period, rel_tol=_RATIO_TOLERANCE):
             return None
         common *= ratio.denominator
     return common
 
 
-def _backward(model: Model) -> Model:
-    mirror = {symbol(TIME): neg(symbol(TIME))}
-    rates = {name: neg(replace(rate, mirror)) for name, rate in vector_field(model).items()}
+def _time_reversed(model: Model) -> Model:
+    reversal = {symbol(TIME): neg(symbol(TIME))}
+    rates = {name: neg(replace(rate, reversal)) for name, rate in vector_field(model).items()}
     return changed(model, equations=dataclasses.replace(model.system.equations, rates=rates))
 
 
@@ -95,12 +124,15 @@ def _gap(a: Vector, b: Vector, sizes: Vector) -> float:
 
 
 def _close(
-    flow: Flow, first: Vector, period: float, sizes: Vector, sure: bool
+    flow: Flow, first: Vector, period: float, sizes: Vector, require_linear: bool
 ) -> PeriodicOrbit | None:
-    """The fixed point near `first`. With `sure`, only if `first` is within its linear reach."""
+    """Find the fixed point of the stroboscopic map near `first` by Newton's method, or None.
+
+    With `require_linear`, it is accepted only if the linearization about it holds at `first`.
+    """
     shooter, y, previous = Shooter(flow, sizes), list(first), math.inf
-    shot = opening = shooter.shoot(y, period, TOLERANCE)
-    for _ in range(30):
+    shot = first_shot = shooter.shoot(y, period, TOLERANCE)
+    for _ in range(_MOST_ITERATIONS):
         drift = over(along(shot.end, -1, y), sizes)
         if norm(drift) < _CLOSED or previous / 2 < norm(drift) < 100 * _CLOSED:
             break
@@ -110,23 +142,28 @@ def _close(
     else:
         return None
     offset = over(along(first, -1, y), sizes)
-    nonlinear_part = along(over(along(opening.end, -1, y), sizes), -1, apply(shot.by_start, offset))
-    if sure and norm(nonlinear_part) > 0.1 * _gap(opening.end, first, sizes) + _SAME:
+    nonlinear_part = along(
+        over(along(first_shot.end, -1, y), sizes), -1, apply(shot.by_start, offset)
+    )
+    if (
+        require_linear
+        and norm(nonlinear_part) > _MOST_NONLINEARITY * _gap(first_shot.end, first, sizes) + _SAME
+    ):
         return None
     values = all_multipliers(shot.by_start, shot.integrals[0])
     return PeriodicOrbit(flow, y, period, values, invasions(flow, shot), norm(offset))
 
 
 def _stroboscopic_samples(flow: Flow, period: float) -> Iterator[list[list[float]]]:
-    """The latest states at the end of each period, after longer and longer runs."""
+    """Yield the latest states at the ends of periods, after each of a series of longer runs."""
     solver, rows = flow.solver(), [flow.start]
-    solver.longest = period / 8
+    solver.longest = period / _LEAST_STEPS_PER_PERIOD
     yield rows
-    for watch in range(_WATCHES):
-        report("Seeking a cycle", 2**watch / 2**_WATCHES)
-        for _ in range(_FIRST_WATCH * 2**watch):
+    for round_index in range(_ROUNDS):
+        report("Seeking a cycle", 2**round_index / 2**_ROUNDS)
+        for _ in range(_FIRST_ROUND_PERIODS * 2**round_index):
             solver.t = 0.0
-            for _ in flow.batches(solver, period, 5000, StepHook()):
+            for _ in flow.batches(solver, period, _BATCH_STEPS, StepHook()):
                 if solver.count > _MOST_STEPS:
                     yield rows
                     return
@@ -139,24 +176,25 @@ def _candidates(
 ) -> Iterator[PeriodicOrbit | None]:
     state = flow.state(rows[-1])
     for k, i in enumerate(flow.moving):
-        if flow.logs[k] and rows[-1][k] < min(rows[0][k], flow.start[k] - 20):
+        if flow.logs[k] and rows[-1][k] < min(rows[0][k], flow.start[k] - _DYING_OUT):
             state[i] = 0.0  # it seems to be dying out, which its rate of invasion will confirm
     face = flow.through(state)
     if not face.names:
         return
     rows = [[row[flow.moving.index(i)] for i in face.moving] for row in rows]
-    sizes, best = _sizes(face, rows), _NEAR
+    sizes, best = _sizes(face, rows), _NEAR_RETURN
     gaps = [_gap(rows[-1], row, sizes) for row in rows[-2::-1]] or [0.0]
     for count, gap in enumerate(gaps, 1):
         if gap < best:
-            best = gap / 5 if gap > _SAME else 0.0
+            best = gap / _IMPROVEMENT if gap > _SAME else 0.0
             try:
-                yield _close(face, rows[-1], count * period, sizes, sure=True)
+                yield _close(face, rows[-1], count * period, sizes, require_linear=True)
             except UNDEFINED:
                 continue
 
 
 def _reached(flow: Flow, period: float) -> PeriodicOrbit | None:
+    """Find the periodic orbit that the flow's start lies on or tends to, or return None."""
     for rows in _stroboscopic_samples(flow, period):
         for found in filter(None, _candidates(flow, rows, period)):
             # A species absent from the start cannot arrive, so it does not count here.
@@ -168,21 +206,23 @@ def _reached(flow: Flow, period: float) -> PeriodicOrbit | None:
     return None
 
 
-def _shortest(found: PeriodicOrbit) -> PeriodicOrbit | None:
-    """The same orbit with its least period, or None if it stands still."""
+def _with_least_period(found: PeriodicOrbit) -> PeriodicOrbit | None:
+    """Return the same orbit with its least period, or None if it is an equilibrium."""
     flow = found.flow.through(found.flow.state(found.y))
     orbit = integrate(flow, found.period, Options(TOLERANCE))
     moments = [t for t in orbit.mesh(0.0, orbit.end) if t < found.period]
-    moments = moments[:: 1 + len(moments) // 2000]
+    moments = moments[:: 1 + len(moments) // _MOST_SAMPLES]
     rows = [orbit.coordinates(t) for t in moments]
     sizes = _sizes(flow, rows)
     width = max(_gap(row, rows[0], sizes) for row in rows)
-    if width < _SAME or max(abs(x) for row in rows for x in flow.state(row)) < 1e-200:
+    if width < _SAME or max(abs(x) for row in rows for x in flow.state(row)) < _EXTINCT:
         return None
     for parts in range(_MOST_PERIODS, 1, -1):
         later = (orbit.coordinates((t + found.period / parts) % found.period) for t in moments)
-        if all(_gap(a, b, sizes) < 1e-6 * width for a, b in zip(rows, later, strict=True)):
-            return _close(flow, found.y, found.period / parts, sizes, sure=False)
+        if all(
+            _gap(a, b, sizes) < _REPEAT_TOLERANCE * width for a, b in zip(rows, later, strict=True)
+        ):
+            return _close(flow, found.y, found.period / parts, sizes, require_linear=False)
     return found
 
 
@@ -197,25 +237,27 @@ def find_seasonal(model: Model, unstable: bool) -> PeriodicOrbit | None:
         return None
     try:
         found = _repelling(flow, period) if unstable else _reached(flow, period)
-        return found and _shortest(found)
+        return found and _with_least_period(found)
     except (*UNDEFINED, SolutionEnded):
         return None
 
 
 def _repelling(flow: Flow, period: float) -> PeriodicOrbit | None:
-    """One near the start, or else the one that the orbit came from."""
+    """Find a repelling orbit near the start, or else the one that the orbit came from."""
 
     def guesses() -> Iterator[tuple[list[float], float]]:
         yield list(flow.initial), period
-        if past := _reached(flow_of(_backward(flow.model), flow.initial), period):
+        if past := _reached(flow_of(_time_reversed(flow.model), flow.initial), period):
             yield past.flow.state(past.y), past.period
 
     for state, length in guesses():
         near = flow.through(state)
         try:
-            found = _close(near, near.start, length, _sizes(near, [near.start]), sure=False)
+            found = _close(
+                near, near.start, length, _sizes(near, [near.start]), require_linear=False
+            )
         except UNDEFINED:
             continue
-        if found and abs(found.multipliers[0]) > 1 + NEUTRAL and _shortest(found):
+        if found and abs(found.multipliers[0]) > 1 + NEUTRAL and _with_least_period(found):
             return found
     return None

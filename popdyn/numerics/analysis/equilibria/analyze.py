@@ -19,6 +19,9 @@ from popdyn.numerics.dynamics.capabilities import EQUILIBRIA, VECTOR_FIELD, net_
 from popdyn.numerics.maths.linear import rows_of
 from popdyn.numerics.maths.rounding import bounded, is_zero, vanish
 
+# A variable recovered from a total is zero if it is below this share of the terms that give it.
+_CANCELED = 1e-13
+
 
 @dataclass(frozen=True)
 class Equilibrium(ArrayLike):
@@ -77,7 +80,7 @@ class Analysis(ArrayLike, Sequence[Equilibrium]):
 
     @property
     def feasible(self) -> list[Equilibrium]:
-        """Those at which no variable is negative."""
+        """The equilibria at which no variable is negative."""
         return [point for point in self if point.feasible]
 
     def having(self, *present: str) -> Equilibrium:
@@ -105,19 +108,19 @@ class Analysis(ArrayLike, Sequence[Equilibrium]):
         return [point._rows() for point in self]
 
 
-def _on_a_corner(rest: EquilibriumSearch, point: dict[str, float]) -> bool:
+def _on_a_kink(search: EquilibriumSearch, point: dict[str, float]) -> bool:
     """Whether the point lies on a kink whose two sides have different slopes."""
-    ties = [e for e in walk(*rest.slopes) if e.op == "pick" and vanish([sub(*e.args[:2])], point)]
+    ties = [e for e in walk(*search.slopes) if e.op == "pick" and vanish([sub(*e.args[:2])], point)]
     sides = [{tie: tie.args[side] for tie in ties} for side in (2, 3)]
     return bool(ties) and not vanish(
-        [sub(replace(slope, sides[0]), replace(slope, sides[1])) for slope in rest.slopes], point
+        [sub(replace(slope, sides[0]), replace(slope, sides[1])) for slope in search.slopes], point
     )
 
 
-def _describe(rest: EquilibriumSearch, point: dict[str, float], isolated: bool) -> Equilibrium:
-    feasible, growth = min(point.values()) >= 0, EQUILIBRIA.of(rest.model).growth
-    entries = rest.slopes_at(point)
-    if any(math.isnan(value) for value, _ in entries) or _on_a_corner(rest, point):
+def _describe(search: EquilibriumSearch, point: dict[str, float], isolated: bool) -> Equilibrium:
+    feasible, growth = min(point.values()) >= 0, EQUILIBRIA.of(search.model).growth
+    entries = search.slopes_at(point)
+    if any(math.isnan(value) for value, _ in entries) or _on_a_kink(search, point):
         return Equilibrium(point, kind_of([], growth), (), [], feasible, isolated)
     values = clean_eigenvalues(entries)
     if not isolated:
@@ -129,8 +132,8 @@ def _describe(rest: EquilibriumSearch, point: dict[str, float], isolated: bool) 
     if (
         neutral
         and distinct
-        and VECTOR_FIELD.offered_by(rest.model)
-        and is_center(rest.rates, point, rest.usual)
+        and VECTOR_FIELD.offered_by(search.model)
+        and is_center(search.rates, point, search.usual)
     ):
         kind = "center"
     matrix = rows_of([0.0 if is_zero(entry) else entry[0] for entry in entries], len(point))
@@ -138,7 +141,8 @@ def _describe(rest: EquilibriumSearch, point: dict[str, float], isolated: bool) 
 
 
 def _lifted(point: Equilibrium, reduced: Reduction) -> Equilibrium:
-    state, whole = reduced.lift(point.state, 1e-13), reduced.whole
+    """Extend an equilibrium of the reduced model to the variables of the whole model."""
+    state, whole = reduced.lift(point.state, _CANCELED), reduced.whole
     slopes = [e for row in jacobian([*net_change(whole).values()], whole.variables) for e in row]
     entries = bounded(slopes, whole.system.values | state) if point.jacobian else []
     matrix = rows_of([0.0 if is_zero(entry) else entry[0] for entry in entries], len(state))
@@ -147,13 +151,13 @@ def _lifted(point: Equilibrium, reduced: Reduction) -> Equilibrium:
 
 
 def at_any_total(model: Model) -> list[Equilibrium]:
-    """The equilibria that any start might reach."""
+    """Return the equilibria without fixing conserved totals, so that they serve for any start."""
     model.system.require_autonomous("equilibria")
-    rest = EquilibriumSearch(model)
-    return sorted((_describe(rest, *found) for found in rest.found), key=_rank)
+    search = EquilibriumSearch(model)
+    return sorted((_describe(search, *found) for found in search.found), key=_sort_key)
 
 
-def _rank(point: Equilibrium) -> tuple[object, ...]:
+def _sort_key(point: Equilibrium) -> tuple[object, ...]:
     return not point.feasible, len(point.present), [not x for x in point._rows()], point._rows()
 
 
@@ -170,7 +174,7 @@ def analyze(model: Model) -> Analysis:
     EQUILIBRIA.of(model, "The search for equilibria")
     model.system.require_autonomous("equilibria")
     reduced = reduction(model)
-    rest = EquilibriumSearch(reduced.model)
-    found = [_describe(rest, point, isolated) for point, isolated in rest.found]
+    search = EquilibriumSearch(reduced.model)
+    found = [_describe(search, point, isolated) for point, isolated in search.found]
     found = [_lifted(point, reduced) for point in found] if reduced.given else found
-    return Analysis(tuple(sorted(found, key=_rank)), tuple(rest.notes), reduced.totals)
+    return Analysis(tuple(sorted(found, key=_sort_key)), tuple(search.notes), reduced.totals)

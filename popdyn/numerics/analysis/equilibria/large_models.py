@@ -11,9 +11,13 @@ from popdyn.numerics.dynamics.solution import Solution
 from popdyn.numerics.maths.newton import Newton
 from popdyn.numerics.maths.search import Point
 
+# The run from the start only supplies a guess for Newton's method, so it is short and inexact.
 _MOST_STEPS = 400
 # A species below this share of its usual size is taken to be dying out.
 _RARE = 1e-9
+# That run has this tolerance, and an end time so late that in effect it has none.
+_TOLERANCE = 1e-4
+_FOREVER = 1e12
 
 
 def _polished(equations: Mapping[str, Expr], guess: Point, usual: Point) -> Iterator[Point]:
@@ -27,20 +31,20 @@ def _polished(equations: Mapping[str, Expr], guess: Point, usual: Point) -> Iter
 
 
 def likely_equilibria(model: Model, rates: Sequence[Expr], usual: Point) -> Iterator[Point]:
-    """Candidates: the origin, the state that the start tends to, and one with every species."""
+    """Yield candidates: the state that the start tends to, one with all species, and the origin."""
     per_capita_rates = dict(zip(model.variables, per_capita(model), strict=True))
     equations = {
         name: substitute(per_capita_rates[name] or rate, model.system.values)
         for name, rate in zip(model.variables, rates, strict=True)
     }
     start = usual | model.start
-    orbit = solve_in_part(model.start_at(start), 1e12, Options(1e-4, _MOST_STEPS))
+    orbit = solve_in_part(model.start_at(start), _FOREVER, Options(_TOLERANCE, _MOST_STEPS))
     last = Solution(orbit).final
-    left = {
+    surviving = {
         n: e
         for n, e in equations.items()
         if not per_capita_rates[n] or abs(last[n]) > _RARE * usual[n]
     }
-    yield from _polished(left, last, usual)
+    yield from _polished(surviving, last, usual)
     yield from _polished(equations, usual, usual)
     yield dict.fromkeys(usual, 0.0)

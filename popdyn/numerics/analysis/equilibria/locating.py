@@ -1,4 +1,4 @@
-"""Where all the rates are zero: each rate is factored, and one factor of each is set to zero."""
+"""The search for equilibria: each rate is factored, and one factor of each is set to zero."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -48,11 +48,27 @@ from popdyn.numerics.progress import report
 
 # Ten species have 1,024 combinations of present and absent. Larger models get only a few.
 _MOST_CASES, _FEW_CASES = 2048, 128
-# A case that is not linear costs the cube of its size, and a search this many times more.
-_MOST_EFFORT, _SEARCH = 64_000, 10
+# The search stops when its effort passes this limit. A nonlinear case costs the cube of its number
+# of variables, and a numerical search costs `_SEARCH_COST` times as much.
+_MOST_EFFORT, _SEARCH_COST = 64_000, 10
+# Each kink doubles the number of smooth pieces to be solved.
 _MOST_KINKS = 6
 
 INEXACT = "The rates could not be solved exactly, so a numerical search was used; it may miss some."
+# A matrix with unit rows is far from singular if a trial solution is shorter than this. That test
+# is tried first on matrices with more rows than the second number.
+_WELL_CONDITIONED = 1e4
+_SMALL_MATRIX = 4
+# Two equilibria are the same if their coordinates agree to this relative tolerance.
+_SAME_POINT = 1e-14
+# To test whether an equilibrium is isolated, another is sought at this scaled distance on each
+# side. It counts only if it is found within the second distance.
+_NEIGHBOR_STEP = 0.01
+_NEIGHBOR_RADIUS = 0.1
+# A unit vector lies in a subspace if its projection is this close to 1. The first tolerance is for
+# another set's free directions, and the second for the direction between two points.
+_ALIGNED = 1e-12
+_COPLANAR = 1e-9
 
 
 def _left_out(size: int, count: int) -> str:
@@ -65,7 +81,7 @@ def _left_out(size: int, count: int) -> str:
 
 
 def smooth_pieces(equations: list[Expr]) -> Iterator[list[Expr]]:
-    """The equations with each kink replaced by one of its sides, in every way."""
+    """Yield the equations with each kink replaced by one of its sides, in every combination."""
     kinks = [e for e in walk(*equations) if e.op in ("min", "max", "abs")]
     if len(kinks) > _MOST_KINKS:
         raise Intractable
@@ -81,24 +97,27 @@ def smooth_pieces(equations: list[Expr]) -> Iterator[list[Expr]]:
 def _solved(
     equations: tuple[Expr, ...], names: tuple[str, ...], sizes: tuple[float, ...]
 ) -> list[tuple[list[list[float]], bool]]:
-    """Kept, because a slider leaves many cases as they are."""
+    """Solve one case exactly. Cached across slider moves, which leave many cases unchanged."""
     ratios = [as_ratio(e, names) for e in equations]
-    above = [ratio.above for ratio in ratios if ratio.scale]
-    return solutions(above, [factor for ratio in ratios for factor in ratio.below], sizes)
+    numerators = [ratio.above for ratio in ratios if ratio.scale]
+    return solutions(numerators, [factor for ratio in ratios for factor in ratio.below], sizes)
 
 
 def _far_from_singular(rows: list[list[float]]) -> bool:
-    """A test that is much quicker than finding the null space: no solution is very long."""
+    """Test the conditioning with one trial solve, which is much quicker than a null space."""
     try:
         probe = [math.cos(i * i + 1) for i in range(len(rows))]
-        return norm(solve([unit(row) for row in rows], probe)) < 1e4
+        return norm(solve([unit(row) for row in rows], probe)) < _WELL_CONDITIONED
     except ZeroDivisionError:
         return False
 
 
 @dataclass
 class EquilibriumSearch:
-    """Finds them for the model's present parameters; `found` pairs each with being isolated."""
+    """The search for a model's equilibria at its current parameter values, run on construction.
+
+    `found` pairs each equilibrium with whether it is isolated. `notes` say why some may be missing.
+    """
 
     model: Model
     found: list[tuple[Point, bool]] = field(default_factory=list)
@@ -121,11 +140,11 @@ class EquilibriumSearch:
         if not self._solve_cases() or (self.notes and len(self.names) > 2):
             for point in likely_equilibria(self.model, self.rates, self.usual):
                 if not any(same(point, other, self.rates) for other, _ in self.found):
-                    self._offer({name: point[name] for name in self.names})
-        self._one_per_set()
+                    self._add_candidate({name: point[name] for name in self.names})
+        self._keep_one_per_continuum()
 
     def _solve_cases(self) -> bool:
-        """Those with the fewest species first. False, with a note, if some had to be left out."""
+        """Solve the cases, fewest species first. If some are left out, note it and return False."""
         count = math.prod(map(len, self.factors))
         absent = [[e for e in group if e.op == "name"] or group for group in self.factors]
         present = [[e for e in group if e not in absent[i]] for i, group in enumerate(self.factors)]
@@ -140,8 +159,8 @@ class EquilibriumSearch:
                 )
             )
             for case in cases:
-                crowded = count > _MOST_CASES and (size > 1 or done == _FEW_CASES)
-                if crowded or self._effort > _MOST_EFFORT:
+                too_many = count > _MOST_CASES and (size > 1 or done == _FEW_CASES)
+                if too_many or self._effort > _MOST_EFFORT:
                     self._note(_left_out(size, count - done))
                     return False
                 report("Finding equilibria", done / min(count, _MOST_CASES))
@@ -167,11 +186,11 @@ class EquilibriumSearch:
             if usual:
                 self._solve_exactly(equations, usual, absent)
             else:
-                self._offer(absent)
+                self._add_candidate(absent)
         except ZeroDivisionError:
             pass  # the rates have no value anywhere in this case
         except Intractable:
-            self._effort += _SEARCH * len(usual) ** 3
+            self._effort += _SEARCH_COST * len(usual) ** 3
             self._note(INEXACT)
             self._search(equations, usual, absent)
 
@@ -180,35 +199,38 @@ class EquilibriumSearch:
         for piece in smooth_pieces(equations):
             if any(sum(term) > 1 for e in piece for term in as_ratio(e, names).above):
                 self._effort += len(names) ** 3
-            for points, loose in _solved(tuple(piece), names, tuple(usual.values())):
+            for points, continuum in _solved(tuple(piece), names, tuple(usual.values())):
                 sample: list[float] = []
                 for x in sorted(points, key=lambda x: (min(x) < 0, 0 in x)):
-                    # One sample will do, with the other sheets above the same free value.
-                    wanted = not loose or not sample or any(map(eq, x, sample))
-                    if wanted and self._offer(absent | dict(zip(names, x, strict=True)), loose):
+                    # One sample of a continuum is enough, together with the points on its other
+                    # sheets that share a free value with it.
+                    wanted = not continuum or not sample or any(map(eq, x, sample))
+                    if wanted and self._add_candidate(
+                        absent | dict(zip(names, x, strict=True)), continuum
+                    ):
                         sample = sample or x
 
     def _search(self, equations: list[Expr], usual: Point, absent: Point) -> None:
-        live = [e for e in equations if e.names]
+        nonconstant = [e for e in equations if e.names]
         for point in search(equations, usual):
-            if live and not vanish(live, point):  # elimination can cost digits
+            if nonconstant and not vanish(nonconstant, point):  # elimination can cost digits
                 guess = [point[name] for name in usual]
                 sizes = [abs(x) or size for x, size in zip(guess, usual.values(), strict=True)]
-                polished = Newton(live, list(usual)).zero_near(guess, sizes)
+                polished = Newton(nonconstant, list(usual)).zero_near(guess, sizes)
                 point = dict(zip(usual, polished or guess, strict=True))
             if not any(same(absent | point, other, self.rates) for other, _ in self.found):
-                self._offer(absent | point)
+                self._add_candidate(absent | point)
 
-    def _offer(self, point: Point, loose: bool = False) -> bool:
+    def _add_candidate(self, point: Point, continuum: bool = False) -> bool:
         """Keep a candidate if the rates do vanish there."""
         point = {name: point[name] for name in self.names}
         if not vanish(self.rates, point):
             return False
         for i, (other, isolated) in enumerate(self.found):
-            if all(math.isclose(x, other[name], rel_tol=1e-14) for name, x in point.items()):
-                self.found[i] = (other, isolated and not loose)
+            if all(math.isclose(x, other[name], rel_tol=_SAME_POINT) for name, x in point.items()):
+                self.found[i] = (other, isolated and not continuum)
                 return True
-        self.found.append((point, not loose and not self._has_neighbors(point)))
+        self.found.append((point, not continuum and not self._has_neighbors(point)))
         return True
 
     def _free_directions(
@@ -218,34 +240,36 @@ class EquilibriumSearch:
         if any(map(math.isnan, slopes)):
             return []
         rows = [times(row, sizes) for row in rows_of(slopes, len(sizes))]
-        return [] if len(rows) > 4 and _far_from_singular(rows) else null_space(rows)
+        return [] if len(rows) > _SMALL_MATRIX and _far_from_singular(rows) else null_space(rows)
 
     def _has_neighbors(self, point: Point) -> bool:
-        """Whether the rates also vanish a short way off, along a direction that is flat."""
+        """Whether the rates also vanish a short way off, along a null direction of the Jacobian."""
         x = list(point.values())
         sizes = [abs(point[name]) or self.usual[name] for name in self.names]
         moving = [rate for rate in self.rates if rate is not ZERO]
-        for direction, distance in product(self._free_directions(point, sizes), (0.01, -0.01)):
+        for direction, distance in product(
+            self._free_directions(point, sizes), (_NEIGHBOR_STEP, -_NEIGHBOR_STEP)
+        ):
             guess = along(x, distance, times(direction, sizes))
             weights = over(direction, sizes)
             height = add(*(mul(num(w), symbol(n)) for w, n in zip(weights, point, strict=True)))
             plane = sub(height, num(dot(weights, guess)))
             near = Newton([*moving, plane], self.names).zero_near(guess, sizes)
-            if near and norm(over(along(near, -1, x), sizes)) < 0.1:
+            if near and norm(over(along(near, -1, x), sizes)) < _NEIGHBOR_RADIUS:
                 return True
         return False
 
-    def _one_per_set(self) -> None:
-        """Of the points on one curve or surface, keep one: a feasible one, away from its edges."""
+    def _keep_one_per_continuum(self) -> None:
+        """Keep one point of each curve or surface, preferring one off its edges and feasible."""
         factors = [factor for group in self.factors for factor in group]
 
         def zero_set(point: Point) -> set[int]:
             return {i for i, pair in enumerate(bounded(factors, point)) if is_zero(pair)}
 
-        loose = [point for point, isolated in self.found if not isolated]
-        loose.sort(key=lambda point: (len(zero_set(point)), min(point.values()) < 0))
+        samples = [point for point, isolated in self.found if not isolated]
+        samples.sort(key=lambda point: (len(zero_set(point)), min(point.values()) < 0))
         kept: list[Point] = []
-        for point in loose:
+        for point in samples:
             if not any(
                 zero_set(k) <= zero_set(point) and not self._parallel(k, point) for k in kept
             ):
@@ -258,6 +282,6 @@ class EquilibriumSearch:
         first, second = self._free_directions(a, sizes), self._free_directions(b, sizes)
         gap = unit(over([a[name] - b[name] for name in a], sizes))
         aligned = len(first) == len(second) and all(
-            norm(apply(first, d)) > 1 - 1e-12 for d in second
+            norm(apply(first, d)) > 1 - _ALIGNED for d in second
         )
-        return aligned and norm(apply(first, gap)) < 1 - 1e-9
+        return aligned and norm(apply(first, gap)) < 1 - _COPLANAR

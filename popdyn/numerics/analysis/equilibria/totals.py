@@ -1,7 +1,7 @@
 """Conserved totals, such as S + I + R, and the smaller model that is left when they are fixed.
 
-An orbit never leaves its start's totals, so its equilibria, bifurcations and cycles are those of
-the smaller model. In the whole one they lie in continua, and each has an eigenvalue of zero.
+An orbit keeps the totals that it starts with, so its equilibria, bifurcations and cycles are those
+of the reduced model. In the whole model they lie in continua, and each has an eigenvalue of zero.
 """
 
 import dataclasses
@@ -32,15 +32,19 @@ from popdyn.model.variants import changed
 from popdyn.numerics.dynamics.capabilities import net_change
 from popdyn.numerics.maths.dependence import dependent
 
-# For each variable that a total gives, the multiples of the others' rates that make up its own.
+# Conservation laws. For each variable that a total determines, they give its rate as a linear
+# combination of the other variables' rates.
 Laws = dict[str, dict[str, Fraction]]
 
-# Values at which a varying parameter is tried. They keep off those that are often special.
+# A varying parameter is tried at these values, which avoid those that are often special.
 _TRIALS = (0.37, 0.61, 1.43, 2.19)
 
 
 class Reduction(NamedTuple):
-    """`given` holds each variable that `model` lacks, in terms of those that it has."""
+    """A `whole` model and the reduced `model` that is left when its `totals` are fixed.
+
+    `given` expresses each eliminated variable in terms of those that remain.
+    """
 
     whole: Model
     model: Model
@@ -50,7 +54,10 @@ class Reduction(NamedTuple):
     def lift(
         self, state: Mapping[str, float], noise: float, changes: Mapping[str, float] | None = None
     ) -> dict[str, float]:
-        """The whole state. A difference below the share `noise` of its terms is zero."""
+        """Return the whole model's state for a state of the reduced model.
+
+        A variable found by difference is zero if it is below the share `noise` of its terms.
+        """
         at = {**self.model.system.values, **(changes or {}), **state}
         for name, expr in self.given.items():
             terms = [evaluate(term, at) for term in (expr.args if expr.op == "add" else [expr])]
@@ -66,10 +73,11 @@ def _laws(
     return {order[i]: {order[j]: c for j, c in row.items()} for i, row in found.items()}
 
 
-def keeping_order(model: Model) -> tuple[str, ...]:
-    """The variables, with the best to do without last: a large pool that is no factor of its rate.
+def _elimination_order(model: Model) -> tuple[str, ...]:
+    """Order the variables so that the best ones to eliminate come last.
 
-    A variable found by difference loses its digits where it is small.
+    The best is a large pool that is not a factor of its own rate, because a variable that is found
+    by difference loses its digits where it is small.
     """
     start, rates = model.start, net_change(model)
     return tuple(
@@ -78,16 +86,16 @@ def keeping_order(model: Model) -> tuple[str, ...]:
 
 
 def general_values(names: Iterable[str]) -> dict[str, float]:
-    """Values for parameters, between which no special equation is likely to hold."""
+    """Return generic values for parameters, between which no special relation is likely to hold."""
     return {name: 0.3 + 0.0137 * i * i for i, name in enumerate(names)}
 
 
 def laws_of(model: Model, changes: Mapping[str, float] | None = None) -> Laws:
-    order, values = keeping_order(model), {**model.system.values, **(changes or {})}
+    order, values = _elimination_order(model), {**model.system.values, **(changes or {})}
     rates = tuple(map(net_change(model).__getitem__, order))
     found = _laws(rates, order, tuple(values.items()))
     if found and all(e.names.isdisjoint(order) for row in jacobian(rates, order) for e in row):
-        # A linear system that is singular only at these values is meant to be seen as such.
+        # A linear system that is singular only at these values is left whole, to show that it is.
         usual = tuple(general_values(values).items())
         return found if _laws(rates, order, usual).keys() == found.keys() else {}
     return found
@@ -97,38 +105,39 @@ def conserves_a_total(model: Model) -> bool:
     return len(model.variables) > 1 and bool(laws_of(model))
 
 
-def _in_terms_of(name: str, multiples: Sequence[Fraction]) -> Expr | None:
-    """The ratio of two straight lines in a parameter that has these values at the trials."""
+def _linear_fractional(name: str, multiples: Sequence[Fraction]) -> Expr | None:
+    """Fit a linear fractional function of a parameter to its values at `_TRIALS`, if one fits."""
     if len(set(multiples)) == 1:
         return num(float(multiples[0]))
     (p, q, r, s), (u, v, w, z) = [Fraction(str(x)) for x in _TRIALS], multiples
-    # Such a function keeps cross-ratios.
+    # Such a function preserves cross-ratios, so three trials fix it and the fourth checks it.
     first, second = (q - r) * (v - u), (q - p) * (v - w)
     a, b = w * first - u * second, u * second * r - w * first * p
     c, d = first - second, second * r - first * p
     if a * s + b != z * (c * s + d) or not (scale := d or c):
         return None
-    above, below = (
+    numerator, denominator = (
         add(mul(num(float(k / scale)), symbol(name)), num(float(m / scale)))
         for k, m in ((a, b), (c, d))
     )
-    return div(above, below)
+    return div(numerator, denominator)
 
 
-def _multiples(model: Model, vary: str | None) -> dict[str, dict[str, Expr]]:
+def _law_coefficients(model: Model, vary: str | None) -> dict[str, dict[str, Expr]]:
+    """Return the coefficients of each conservation law, as expressions in `vary` if it is given."""
     if vary is None:
         laws = laws_of(model)
         return {name: {n: num(float(c)) for n, c in row.items()} for name, row in laws.items()}
     trials, found = [laws_of(model, {vary: x}) for x in _TRIALS], {}
     for name, row in trials[0].items():
         if all(laws.get(name, {"": 0}).keys() == row.keys() for laws in trials):
-            fitted = {n: _in_terms_of(vary, [laws[name][n] for laws in trials]) for n in row}
+            fitted = {n: _linear_fractional(vary, [laws[name][n] for laws in trials]) for n in row}
             if all(fitted.values()):
                 found[name] = {n: expr for n, expr in fitted.items() if expr}
     return found
 
 
-def _in_words(model: Model, weights: Mapping[str, Expr], level: Expr) -> str:
+def _total_text(model: Model, weights: Mapping[str, Expr], level: Expr) -> str:
     terms = []
     for name in (name for name in model.variables if name in weights):
         weight = weights[name]
@@ -139,7 +148,7 @@ def _in_words(model: Model, weights: Mapping[str, Expr], level: Expr) -> str:
 
 
 def without(model: Model, given: Mapping[str, Expr]) -> Model:
-    """The model in which some variables have become named expressions."""
+    """Return the model with the variables in `given` turned into named expressions."""
     read, changes = model.system.equations, {symbol(name): expr for name, expr in given.items()}
     rates = net_change(model)
     kept = [s for s in read.statements if not isinstance(s, Rate | Stop) or s.variable not in given]
@@ -154,7 +163,7 @@ def without(model: Model, given: Mapping[str, Expr]) -> Model:
 
 
 def reduction(model: Model, vary: str | None = None) -> Reduction:
-    """The model with each total fixed that the start gives. It holds for any value of `vary`."""
+    """Fix each conserved total that the start determines. The result holds for any `vary` value."""
     try:
         start = model.start
     except PopdynError:  # a start that has no value fixes no total
@@ -172,10 +181,10 @@ def reduction(model: Model, vary: str | None = None) -> Reduction:
         if n not in model.system.given_start
     }
     given, totals = dict[str, Expr](), []
-    for name, row in _multiples(model, vary).items():
+    for name, row in _law_coefficients(model, vary).items():
         if {name, *row} <= start.keys() and len(given) < len(model.variables) - 1:
             weights = {name: num(1)} | {n: neg(c) for n, c in row.items()}
             level = build("add", [build("mul", [w, starts[n]]) for n, w in weights.items()])
             given[name] = add(level, *(mul(c, symbol(n)) for n, c in row.items()))
-            totals.append(_in_words(model, weights, level))
+            totals.append(_total_text(model, weights, level))
     return Reduction(model, without(model, given) if given else model, given, tuple(totals))
