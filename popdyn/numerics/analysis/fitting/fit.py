@@ -13,8 +13,8 @@ from popdyn.model.model import Model
 from popdyn.model.variants import shifted_in_time, with_whole_words
 from popdyn.numerics.analysis.fitting import doubts as fit_doubts
 from popdyn.numerics.analysis.fitting.problem import Problem
-from popdyn.numerics.analysis.fitting.search import best_fit, doubt_rivals
-from popdyn.numerics.analysis.fitting.uncertainty import student, uncertainty
+from popdyn.numerics.analysis.fitting.search import best_fit, warn_of_alternatives
+from popdyn.numerics.analysis.fitting.uncertainty import t_critical, uncertainty
 from popdyn.numerics.arrays import ArrayLike
 from popdyn.numerics.dynamics.capabilities import SENSITIVITIES
 from popdyn.numerics.dynamics.per_capita import logarithmic_rates
@@ -31,7 +31,7 @@ class Fit(ArrayLike):
             depend on the time are shifted to match.
         times: The time of each row, as in the data.
         observed: The data for each variable, None where missing.
-        residuals: Observed less fitted, in logarithms if the fit was.
+        residuals: Observed minus fitted values, in logarithms if the fit compared logarithms.
         intervals: For each fitted value, its 95% confidence interval.
         held: The parameters and starts that were not fitted.
         measured: The starts among those that are the data's first values. The errors allow for
@@ -98,10 +98,10 @@ def _unknowns(model: Model, free: Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _started(
+def _with_starts_from_data(
     model: Model, table: Observations, names: list[str], log: bool
 ) -> tuple[Model, list[str]]:
-    """The model with its starts from the data, and the variables that are held at those.
+    """Return the model with its starts taken from the data, and the variables held at those.
 
     A start that the model could never leave is added to the `names` to fit.
     """
@@ -128,7 +128,7 @@ def _started(
                 names.append(start)
             value = next(x for _, x in seen if x * side > 0) / 2
         if start not in names and first == [model.start.get(name)]:
-            continue  # the model states it
+            continue  # the model already states this start, so it is taken as exact
         model = model.start_at({name: value})
         measured += [name] * (start not in names and bool(value or not per_capita_rates[name]))
     unseen = [n[:-3] for n in names if n.endswith("(0)") and n[:-3] not in model.start]
@@ -136,7 +136,11 @@ def _started(
 
 
 def _keeps_sign(model: Model, name: str, guess: float) -> bool:
-    """A parameter does unless its range holds both signs, and a start if its variable does."""
+    """Whether an unknown must keep its sign during the search.
+
+    A parameter must unless its range includes both signs. A start must if its variable cannot be
+    negative.
+    """
     if name.endswith("(0)"):
         return guess > 0 and name[:-3] in model.system.nonnegative()
     low, high = model.system.about(name).range or (guess, guess)
@@ -159,28 +163,32 @@ def fit_observations(
         raise PopdynError(
             f"{bad[0]} = {bad[1]:g} in the data has no logarithm. Fit the plain values."
         )
-    model, measured = _started(shifted_in_time(model, first), table, names, log)
+    model, measured = _with_starts_from_data(shifted_in_time(model, first), table, names, log)
     model.system.require_start()
     problem = Problem(model, table._replace(times=[t - first for t in table.times]), names, log)
     guess = problem.values_in(model)
     keep = [_keeps_sign(model, name, x) for name, x in zip(names, guess, strict=True)]
-    (cost, best, settled), rivals = best_fit(problem, guess, keep)
+    (cost, best, settled), alternatives = best_fit(problem, guess, keep)
     if not math.isfinite(cost):
         raise PopdynError(
             "No solution lasts to the end of the data from these values, nor from others that "
             "were tried. Set values for which one does, or fit the start too."
         )
     misfits, rows = problem.misfit(best)
-    errors, freedom, noise = uncertainty(problem, best, measured)
+    errors, degrees_of_freedom, noise = uncertainty(problem, best, measured)
     doubts = list(fit_doubts.about_values(problem, guess, best, errors, rows, measured))
-    if freedom < 1:
+    if degrees_of_freedom < 1:
         doubts = ["There are too few observations to judge the errors."]
     elif not settled and not doubts:
         doubts = ["The search was still moving when it stopped, so this may not be the best fit."]
     for doubt in (*doubts, *fit_doubts.about_noise(problem, noise)):
         warn(doubt)
-    doubt_rivals(names, best, errors, rivals)
-    fitted, pending, reach = problem.model(best), iter(misfits), student(freedom)
+    warn_of_alternatives(names, best, errors, alternatives)
+    fitted, pending, critical_value = (
+        problem.model(best),
+        iter(misfits),
+        t_critical(degrees_of_freedom),
+    )
     by_row = [
         [None if x is None else -next(pending) for x in row]
         for row in zip(*table.columns.values(), strict=True)
@@ -196,7 +204,10 @@ def fit_observations(
         table.times,
         table.columns,
         dict(zip(table.columns, map(list, zip(*by_row, strict=True)), strict=True)),
-        {n: (x - reach * e, x + reach * e) for n, x, e in zip(names, best, errors, strict=True)},
+        {
+            n: (x - critical_value * e, x + critical_value * e)
+            for n, x, e in zip(names, best, errors, strict=True)
+        },
         {name: x for name, x in held.items() if name not in names},
         tuple(f"{name}(0)" for name in measured),
     )

@@ -25,7 +25,10 @@ ROUGH, FINAL = Options(1e-6, 4000), Options(1e-11, 200_000)
 
 @dataclass(frozen=True)
 class Problem:
-    """`names` are the unknowns: parameters, and starts such as "H(0)". The data begin at t = 0."""
+    """A least-squares problem, whose data begin at t = 0.
+
+    `names` are the unknowns: parameters, and starts such as "H(0)".
+    """
 
     base: Model
     data: Observations
@@ -60,8 +63,8 @@ class Problem:
         return len(self.cells) if self.log else sum(x * x for _, _, x in self.cells)
 
     @cached_property
-    def _jumps(self) -> bool:
-        """Whether the unknowns can move a jump in the rates, which derivatives do not feel."""
+    def _moves_a_jump(self) -> bool:
+        """Whether the unknowns can move a jump in the rates, an effect that sensitivities miss."""
         gaps = [gap for rate in self.base.system.equations.formulas for gap in switches(rate)]
         return any(not gap.names.isdisjoint([*self.names, *self.base.variables]) for gap in gaps)
 
@@ -79,15 +82,18 @@ class Problem:
         return residuals, rows
 
     def misfit(self, x: Vector) -> Rows:
-        """Fitted less observed. Raises one of `UNDEFINED` if no solution reaches the last row."""
-        if not self._jumps:
+        """Return the residuals, fitted minus observed, and their Jacobian.
+
+        Raises one of `UNDEFINED` if the solution does not reach the last row.
+        """
+        if not self._moves_a_jump:
             return self._solved(x, self.names)
         steps = [math.sqrt(self.accuracy.tolerance) * (abs(value) or 1.0) for value in x]
         return forward_differences(lambda point: self._solved(point, ())[0], x, steps)
 
     @cached_property
-    def _whole_rows(self) -> list[list[float]]:
-        """Each time at which every variable is observed, and the variables' means."""
+    def _complete_rows(self) -> list[list[float]]:
+        """A row for each time at which every variable is observed: the time, then their means."""
         seen: dict[float, dict[str, list[float]]] = {}
         for t, name, x in self.cells:
             seen.setdefault(t, {}).setdefault(name, []).append(x)
@@ -99,7 +105,10 @@ class Problem:
         ]
 
     def slope_misfit(self, x: Vector) -> Rows:
-        """Rates less the data's own slopes. It needs no orbit, so it has few false minima."""
+        """Return the residuals for gradient matching: the rates minus the data's own slopes.
+
+        No orbit has to be solved, so this misfit has few false minima.
+        """
         model = self.model(x)
         if not VECTOR_FIELD.offered_by(model):
             raise OverflowError
@@ -107,7 +116,7 @@ class Problem:
         slopes = [e for row in jacobian(rates, self.names) for e in row]
         f = function([*rates, *slopes], (TIME, *model.variables), model.system.values)
         residuals, rows, n = [], [], len(model.variables)
-        for a, b in pairwise(self._whole_rows):
+        for a, b in pairwise(self._complete_rows):
             found = f(*((p + q) / 2 for p, q in zip(a, b, strict=True)))
             residuals += [found[i] - (b[i + 1] - a[i + 1]) / (b[0] - a[0]) for i in range(n)]
             rows += rows_of(found[n:], len(self.names))

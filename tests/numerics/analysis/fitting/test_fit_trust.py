@@ -11,7 +11,7 @@ from scipy.optimize import curve_fit
 
 from popdyn import Model, fit, simulate
 from popdyn.model.doubts import collecting
-from popdyn.numerics.analysis.fitting.uncertainty import student
+from popdyn.numerics.analysis.fitting.uncertainty import t_critical
 
 GROWTH = Model("N' = r*N; r = 1")
 LOGISTIC = Model("N' = r*N*(1 - N/K); r = 0.4; K = 80")
@@ -44,7 +44,7 @@ def test_intervals_cover_the_truth_about_95_times_in_100(log, copies):
 
 def test_the_t_quantile_is_scipys():
     for freedom in (1, 2, 3, 4, 9, 30, 1000, 1001):
-        assert student(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-5)
+        assert t_critical(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-5)
 
 
 def test_replicates_at_the_start_are_averaged_and_what_is_held_is_said():
