@@ -1,4 +1,4 @@
-"""Which outcome holds where: over two parameters (regimes) or over two starts (basins)."""
+"""Grids of outcomes, over two parameters (regimes) or over two initial values (basins)."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -9,8 +9,11 @@ from popdyn.numerics.arrays import ArrayLike
 from popdyn.numerics.maths.contours import Point, Range
 from popdyn.numerics.progress import report
 
-# Every cell of a grid this coarse is tried; finer ones only where neighbors differ.
-_COARSE = 12
+# The first grid has this many cells along each side, and all its corners are evaluated. A cell is
+# subdivided only where its corners differ.
+_COARSE_CELLS = 12
+# Progress is reported once in this many trials.
+_REPORT_EVERY = 16
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,15 @@ class OutcomeGrid(ArrayLike):
 def refine_grid(
     outcomes: Callable[[list[Point]], Iterable[str]], across: Range, up: Range, detail: int
 ) -> Iterator[OutcomeGrid | None]:
-    """None after each trial, and last the map. Each level of `detail` halves the cells."""
+    """Evaluate outcomes on an adaptive grid, yielding None after each trial and then the grid.
+
+    Each level of `detail` halves the cells along the boundaries between outcomes.
+    """
     if detail not in range(7):
         raise PopdynError(f"The detail must be a whole number from 0 to 6, not {detail!r}.")
     size = 2**detail
-    count = _COARSE * size + 1
-    # The grid keeps off the edges and the diagonal, where outcomes are often special.
+    count = _COARSE_CELLS * size + 1
+    # The grid avoids the edges and the diagonal, where outcomes are often special.
     xs = [across[0] + (i + 0.47) / count * (across[1] - across[0]) for i in range(count)]
     ys = [up[0] + (j + 0.53) / count * (up[1] - up[0]) for j in range(count)]
     tried: dict[tuple[int, int], str] = {}
@@ -51,7 +57,7 @@ def refine_grid(
         new = [p for p in dict.fromkeys(chain.from_iterable(corners)) if p not in tried]
         found = iter(outcomes([(xs[i], ys[j]) for i, j in new]))
         for done, place in enumerate(new):
-            if done % 16 == 0:
+            if done % _REPORT_EVERY == 0:
                 report("Mapping", (level + done / len(new)) / (detail + 1))
             tried[place] = next(found)
             yield None

@@ -1,4 +1,4 @@
-"""Runs in which populations take random knocks, and die out when they fall too low."""
+"""Runs in which populations receive random shocks, and go extinct when they fall too low."""
 
 import math
 import random
@@ -13,15 +13,22 @@ from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, flow_of
 from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
 from popdyn.numerics.dynamics.ode.solver import Step, level
 
+# The limit on shocks over all runs. Each one restarts the solver.
 _MOST_SHOCKS = 200_000
+# The solver's tolerance between shocks.
+_TOLERANCE = 1e-7
+# A run takes at least this many steps, so that it is drawn as a smooth curve.
+_LEAST_STEPS = 200
+# A step is sampled at this many times, to catch a dip below the threshold inside it.
+_SAMPLES_PER_STEP = 8
 
 
 @dataclass(frozen=True)
 class Run(ArrayLike):
-    """One history. As an array it has a row per time and a column per variable.
+    """One run of an ensemble. As an array it has a row per time and a column per variable.
 
     Attributes:
-        t: The times; that of a shock stands twice, for before and after.
+        t: The times; that of a shock appears twice, for the states before and after it.
         extinct: The time at which each lost population fell below the threshold.
         outcome: As for a trajectory.
     """
@@ -35,12 +42,15 @@ class Run(ArrayLike):
         return [list(row) for row in zip(*self.states.values(), strict=True)]
 
 
-def _loss(flow: Flow, step: Step, threshold: float) -> float | None:
-    """When in this step a population falls to the threshold, if one does."""
+def _extinction_time(flow: Flow, step: Step, threshold: float) -> float | None:
+    """Return the first time in this step at which a population falls to the threshold, or None."""
     times = []
     for k, log in enumerate(flow.logs if threshold else []):
         floor = math.log(threshold) if log else threshold
-        trials = (step.t0 + (step.t1 - step.t0) * i / 8 for i in range(1, 9))
+        trials = (
+            step.t0 + (step.t1 - step.t0) * i / _SAMPLES_PER_STEP
+            for i in range(1, _SAMPLES_PER_STEP + 1)
+        )
         dips = step.y1[k] < floor or step.slope0[k] < 0 < step.slope1[k]
         if dips and (below := next((t for t in trials if step.at(t)[k] < floor), None)):
             times.append(step.crossing(level(k, floor), below))
@@ -48,7 +58,7 @@ def _loss(flow: Flow, step: Step, threshold: float) -> float | None:
 
 
 def _one_run(
-    model: Model, until: float, shock: float, every: float, threshold: float, chance: random.Random
+    model: Model, until: float, shock: float, every: float, threshold: float, rng: random.Random
 ) -> Run:
     t, state, count, outcome = 0.0, model.system.require_start(), 1, "completed"
     times, rows, extinct = [t], [state], dict[str, float]()
@@ -64,10 +74,10 @@ def _one_run(
         flow, stop = flow_of(model, state), min(until, count * every)
         try:
             if flow.names:
-                solver = flow.solver(tolerance=1e-7)
-                solver.t, solver.longest = t, until / 200
+                solver = flow.solver(tolerance=_TOLERANCE)
+                solver.t, solver.longest = t, until / _LEAST_STEPS
                 for step in flow.steps(solver, stop):
-                    lost = _loss(flow, step, threshold)
+                    lost = _extinction_time(flow, step, threshold)
                     times.append(step.t1 if lost is None else lost)
                     rows.append(flow.state(step.at(times[-1])))
                     if lost is not None:
@@ -78,7 +88,7 @@ def _one_run(
         t, state = stop, rows[-1]
         if t == count * every:
             count += 1
-            state = [x * math.exp(shock * chance.gauss()) for x in state]
+            state = [x * math.exp(shock * rng.gauss()) for x in state]
     if outcome == "completed" and times[-1] < until:
         times.append(until)
         rows.append(rows[-1])

@@ -1,4 +1,4 @@
-"""A window and a span of time that show what a model does, when nobody has chosen them."""
+"""Default ranges and a default duration, chosen to show what a model does."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,13 +17,36 @@ from popdyn.numerics.dynamics.solution import Solution
 from popdyn.numerics.maths.contours import Range
 from popdyn.numerics.maths.rounding import EPSILON, bounded
 
-# A run is tried for this many times its likely length, to see whether it has settled.
-_FARTHEST = 40
+# A trial run lasts this many times the estimated duration, to see whether the orbit settles.
+_TRIAL_LENGTH = 40
+# Trial runs only choose a window, so they can be short and inexact.
 _ROUGH = Options(tolerance=1e-5, most_steps=3000)
 # The equilibria of a larger model take too long to find for a mere choice of window.
 _MOST_VARIABLES = 6
 # The window holds at most this many equilibria.
 _MOST_EQUILIBRIA = 12
+# A variable has settled once it stays within this share of its range from its final value. A
+# variable for which that distance is below the second share of its size counts as constant.
+_SETTLED = 0.02
+_CONSTANT = 1e-6
+# The duration is this multiple of the time that the orbit takes to settle.
+_SETTLING_MARGIN = 1.2
+# The duration covers this many periods of the slowest oscillation.
+_CYCLES_SHOWN = 4
+# Without oscillation it covers this many time constants: few if every mode grows, more otherwise.
+_GROWTH_TIMES = 3
+_DECAY_TIMES = 12
+# The slowest rate is taken to be no more than this many times slower than the fastest.
+_MOST_RATE_RATIO = 50
+# Without eigenvalues, the duration is this multiple of the shortest time in which the terms of a
+# rate could change its variable by its usual size.
+_TURNOVER_TIMES = 100
+# An orbit has run away if it ends at its largest, beyond the first multiple of the start and the
+# equilibria. It is then shown only up to the second multiple.
+_RUNAWAY_GROWTH = 10
+_RUNAWAY_SHOWN = 4
+# A range is widened by this factor before it is rounded.
+_PADDING = 1.15
 
 
 def round_up(value: float) -> float:
@@ -43,31 +66,32 @@ def with_start(model: Model) -> Model:
     return model.start_at({n: size for n, size in usual_sizes(model).items() if n not in start})
 
 
-def _long_enough(model: Model, guess: float) -> float:
-    """Longer than the `guess` if the start's own orbit comes to rest, but only after it.
+def _extended_to_settle(model: Model, guess: float) -> float:
+    """Lengthen the `guess` if the orbit from the start comes to rest, but only after that time.
 
-    An epidemic does: it ends on a line of equilibria whose eigenvalues say little of its length.
+    An epidemic is such a case: it ends on a line of equilibria whose eigenvalues say little about
+    how long it lasts.
     """
     if len(model.start) < len(model.variables) or len(model.variables) > _MOST_VARIABLES:
         return guess
     try:
-        orbit = Solution(dynamics_of(model).solve(model, _FARTHEST * guess, _ROUGH))
+        orbit = Solution(dynamics_of(model).solve(model, _TRIAL_LENGTH * guess, _ROUGH))
     except PopdynError:
         return guess
     moving = [
         t
         for path in orbit.states.values()
-        if (reach := 0.02 * (max(path) - min(path))) > 1e-6 * abs(path[-1])
+        if (band := _SETTLED * (max(path) - min(path))) > _CONSTANT * abs(path[-1])
         for t, x in zip(orbit.t, path, strict=True)
-        if abs(x - path[-1]) > reach
+        if abs(x - path[-1]) > band
     ]
     last = max(moving, default=0.0)
     settles = orbit.outcome == "completed" and guess < last < orbit.end / 2
-    return 1.2 * last if settles else guess
+    return _SETTLING_MARGIN * last if settles else guess
 
 
 def fitted_duration(model: Model) -> float:
-    """Long enough for a few cycles, or for the slowest process to run its course."""
+    """Return a time long enough for a few cycles, or for the slowest process to run its course."""
     if span := model.system.about(TIME).range:
         return span[1]
     small = len(model.variables) <= _MOST_VARIABLES
@@ -75,45 +99,56 @@ def fitted_duration(model: Model) -> float:
     points = analyze(model).equilibria if small and has_fixed_field(model) else ()
     values = [v for point in points if point.feasible for v in point.eigenvalues if v]
     values = values or [v for point in points for v in point.eigenvalues if v]
-    if turning := [abs(v) for v in values if abs(v.imag) > abs(v.real)]:
-        return round_up(8 * math.pi / min(turning))
+    if oscillating := [abs(v) for v in values if abs(v.imag) > abs(v.real)]:
+        return round_up(_CYCLES_SHOWN * math.tau / min(oscillating))
     if values:
         growing = all(EQUILIBRIA.of(model).growth(v) > 0 for v in values)
-        pace = max(min(map(abs, values)), max(map(abs, values)) / 50)
-        return round_up(_long_enough(model, (3 if growing else 12) / pace))
+        rate = max(min(map(abs, values)), max(map(abs, values)) / _MOST_RATE_RATIO)
+        return round_up(
+            _extended_to_settle(model, (_GROWTH_TIMES if growing else _DECAY_TIMES) / rate)
+        )
     sizes = usual_sizes(model)
     terms = bounded(
         model.system.equations.formulas, {**model.system.require_values(), **sizes, TIME: 1.0}
     )
     times = [s * EPSILON / e for s, (_, e) in zip(sizes.values(), terms, strict=True) if e > 0]
-    return round_up(_long_enough(model, min(max(100 * min(times, default=0.1), 1e-100), 1e100)))
+    return round_up(
+        _extended_to_settle(
+            model, min(max(_TURNOVER_TIMES * min(times, default=0.1), 1e-100), 1e100)
+        )
+    )
 
 
 def fitted_window(model: Model) -> dict[str, tuple[float, float]]:
-    """Ranges that hold the start, the equilibria that can be reached, and a bounded orbit."""
+    """Return ranges that contain the start, the reachable equilibria, and the orbit if bounded."""
     model = with_start(model)
     start = model.system.require_start()
-    one_signed = [name in model.system.nonnegative() for name in model.variables]
-    marks = [start]
+    nonnegative = [name in model.system.nonnegative() for name in model.variables]
+    key_states = [start]
     if has_equilibria(model) and len(start) <= _MOST_VARIABLES:
         states = [point._rows() for point in analyze(model)]
-        states = [s for s in states if all(x >= 0 for x, o in zip(s, one_signed, strict=True) if o)]
-        marks += states[:_MOST_EQUILIBRIA]
+        states = [
+            s for s in states if all(x >= 0 for x, o in zip(s, nonnegative, strict=True) if o)
+        ]
+        key_states += states[:_MOST_EQUILIBRIA]
     orbit = Solution(solve_in_part(model, fitted_duration(model), _ROUGH))
     window = {}
     for i, name in enumerate(model.variables):
-        seen = [mark[i] for mark in marks]
+        seen = [state[i] for state in key_states]
         size = max(map(abs, seen))
         path = orbit.states[name]
-        runaway = orbit.outcome == "blow-up" or abs(path[-1]) >= max(map(abs, path)) > 10 * size > 0
-        seen += [x for x in path if not runaway or abs(x) < 4 * (size or 1)]
+        runaway = (
+            orbit.outcome == "blow-up"
+            or abs(path[-1]) >= max(map(abs, path)) > _RUNAWAY_GROWTH * size > 0
+        )
+        seen += [x for x in path if not runaway or abs(x) < _RUNAWAY_SHOWN * (size or 1)]
         low, high = min(0.0, *seen), max(0.0, *seen)
-        if not one_signed[i] and (low < 0 or high == 0):
+        if not nonnegative[i] and (low < 0 or high == 0):
             low, high = min(low, -high / 2), max(high, -low / 2)
         window[name] = (
-            (-round_up(-1.15 * low) + 0.0, round_up(1.15 * high))
+            (-round_up(-_PADDING * low) + 0.0, round_up(_PADDING * high))
             if low < high
-            else (0.0 if one_signed[i] else -1.0, 1.0)
+            else (0.0 if nonnegative[i] else -1.0, 1.0)
         )
     return window
 

@@ -1,4 +1,4 @@
-"""The Lyapunov spectrum: the average rates at which nearby orbits part or close in."""
+"""The Lyapunov spectrum: the average rates at which nearby orbits diverge or converge."""
 
 import math
 from bisect import bisect_left
@@ -15,14 +15,23 @@ from popdyn.numerics.dynamics.capabilities import TANGENTS
 from popdyn.numerics.dynamics.protocol import Stretches
 from popdyn.numerics.progress import report
 
-# The tangent equations number the square of this.
+# Models are limited in size because n variables need n² tangent equations.
 MOST_VARIABLES = 12
-# With no end time, a run stops when the error is below this share of the first exponent that is
-# not zero, or after the most steps allowed for three variables.
-_GOAL, _MOST_STEPS, _LEAST_STEPS = 1e-3, 800_000, 20_000
-# The start of a run is left out, while the orbit finds its attractor. The rest is cut into parts,
-# and the spread of their averages gives the error.
-_SETTLING, _PARTS = 0.1, 16
+# With no end time, a run stops when the error is below the share `_RELATIVE_ERROR` of the first
+# nonzero exponent, or after `_MOST_STEPS`, which is reduced for more than three variables. These
+# tests are made once in every `_CHECK_EVERY` steps.
+_RELATIVE_ERROR, _MOST_STEPS, _CHECK_EVERY = 1e-3, 800_000, 20_000
+# This share of a run is discarded as a transient, while the orbit approaches its attractor. The
+# rest is cut into this many batches, and the spread of the batch means gives the error.
+_TRANSIENT, _BATCHES = 0.1, 16
+# With no end time, a run lasts at most this many times the model's default duration.
+_MOST_DURATIONS = 20_000
+# A run with a given end time is allowed this many times as many steps.
+_EXTRA_STEPS_FACTOR = 20
+# The largest exponent counts as positive if it exceeds this many standard errors.
+_SIGNIFICANT_ERRORS = 3
+# The history of the estimates has at most this many points.
+_HISTORY_POINTS = 300
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,7 @@ def _rates(a: Stretches, b: Stretches) -> list[float]:
     return [(y - x) / (b[0] - a[0]) for x, y in zip(a[1], b[1], strict=True)]
 
 
-def _evenly(records: list[Stretches], since: float, count: int) -> list[Stretches]:
+def _evenly_spaced(records: list[Stretches], since: float, count: int) -> list[Stretches]:
     """The records nearest to even steps of time, from `since` to the end."""
     times, end = [t for t, _ in records], records[-1][0]
     goals = (min(since + (end - since) * i / count, end) for i in range(count + 1))
@@ -57,12 +66,13 @@ def _evenly(records: list[Stretches], since: float, count: int) -> list[Stretche
 
 
 def estimate(records: list[Stretches]) -> LyapunovSpectrum:
+    """Estimate the exponents and their errors from the stretching recorded so far."""
     end = records[-1][0]
-    marks = _evenly(records, _SETTLING * end, _PARTS)
-    parts = [_rates(a, b) for a, b in pairwise(marks)]
-    errors = [stdev(column) / math.sqrt(len(column)) for column in zip(*parts, strict=True)]
-    pairs = sorted(zip(_rates(marks[0], marks[-1]), errors, strict=True), reverse=True)
-    shown = _evenly(records, end / 300, 299)
+    boundaries = _evenly_spaced(records, _TRANSIENT * end, _BATCHES)
+    batch_means = [_rates(a, b) for a, b in pairwise(boundaries)]
+    errors = [stdev(column) / math.sqrt(len(column)) for column in zip(*batch_means, strict=True)]
+    pairs = sorted(zip(_rates(boundaries[0], boundaries[-1]), errors, strict=True), reverse=True)
+    shown = _evenly_spaced(records, end / _HISTORY_POINTS, _HISTORY_POINTS - 1)
     history = [(record[0], sorted(_rates(records[0], record), reverse=True)) for record in shown]
     return LyapunovSpectrum([x for x, _ in pairs], [e for _, e in pairs], end, history)
 
@@ -82,21 +92,25 @@ def lyapunov(model: Model, until: float | None = None) -> LyapunovSpectrum:
             f"The Lyapunov spectrum is limited to {MOST_VARIABLES} variables; this model has {n}."
         )
     model.system.require_start()
-    end = 20_000 * fitted_duration(model) if until is None else positive(until, "The end time")
-    most = _MOST_STEPS * 9 // max(9, n * n) * (1 if until is None else 20)
+    end = (
+        _MOST_DURATIONS * fitted_duration(model)
+        if until is None
+        else positive(until, "The end time")
+    )
+    most = _MOST_STEPS * 9 // max(9, n * n) * (1 if until is None else _EXTRA_STEPS_FACTOR)
     records: list[Stretches] = [(0.0, [0.0] * n)]
-    due = _LEAST_STEPS
+    next_check = _CHECK_EVERY
     for count, batch in tangents.stretching(model, end):
         records += batch
-        if count < due or records[-1][0] == end:
+        if count < next_check or records[-1][0] == end:
             continue
-        due += _LEAST_STEPS
+        next_check += _CHECK_EVERY
         report("Averaging", max(records[-1][0] / end, count / most))
         if until is None:
             found = estimate(records)
-            chaotic = found.exponents[0] > 3 * found.errors[0]
+            chaotic = found.exponents[0] > _SIGNIFICANT_ERRORS * found.errors[0]
             size = max(map(abs, found.exponents[: 1 if chaotic else 2]))
-            if count >= most or max(found.errors[:2]) < _GOAL * size:
+            if count >= most or max(found.errors[:2]) < _RELATIVE_ERROR * size:
                 return found
         elif count >= most:
             raise PopdynError(

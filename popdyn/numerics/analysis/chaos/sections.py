@@ -1,4 +1,4 @@
-"""Long orbits seen a moment at a time: Poincaré sections, return maps and orbit diagrams."""
+"""Samples of long orbits: Poincaré sections, return maps and orbit diagrams."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,6 +19,14 @@ from popdyn.numerics.progress import report
 
 # An orbit diagram has at most this many values of its parameter.
 _MOST_VALUES = 5000
+# The solver's tolerance for sections and return maps. An orbit diagram makes many runs, so its
+# tolerance is looser.
+_SECTION_TOLERANCE = 1e-9
+_DIAGRAM_TOLERANCE = 1e-6
+# The solver hands back its crossings after each batch of this many steps.
+_BATCH_STEPS = 2000
+# Only crossings are stored, so a run may take more steps than a simulation may.
+_MOST_RUN_STEPS = 4 * MOST_STEPS
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,10 @@ class _EndsEarly(PopdynError):
     pass
 
 
-def _rises(flow: Flow, expr: Expr, sign: int, until: float, tolerance: float) -> Iterator[Moment]:
-    """When sign * expr rises through zero; then, last, the end of the run."""
+def _upward_crossings(
+    flow: Flow, expr: Expr, sign: int, until: float, tolerance: float
+) -> Iterator[Moment]:
+    """Yield each moment at which sign * expr rises through zero, and finally the end of the run."""
 
     def moment(t: float, y: Vector) -> Moment:
         return Moment(t, dict(zip(flow.model.variables, flow.state(y), strict=True)))
@@ -57,11 +67,11 @@ def _rises(flow: Flow, expr: Expr, sign: int, until: float, tolerance: float) ->
     solver.accumulators = [0.0]
     try:
         for found in flow.batches(
-            solver, until, 2000, UpwardCrossings((expr if sign > 0 else neg(expr),))
+            solver, until, _BATCH_STEPS, UpwardCrossings((expr if sign > 0 else neg(expr),))
         ):
             for i in range(0, len(found), width):
                 yield moment(found[i], found[i + 1 : i + width])
-            if solver.count > 4 * MOST_STEPS:
+            if solver.count > _MOST_RUN_STEPS:
                 raise PopdynError(
                     f"The run reached only t = {solver.t:.6g} in the most steps allowed."
                 )
@@ -75,7 +85,7 @@ def maxima(model: Model, variable: str, until: float, tolerance: float) -> Itera
         raise unknown("variable", variable, model.variables)
     flow = flow_of(model)
     rate = flow.rewrite([vector_field(model)[variable]])[0]
-    return _rises(flow, rate, -1, until, tolerance)
+    return _upward_crossings(flow, rate, -1, until, tolerance)
 
 
 def passages(
@@ -84,12 +94,13 @@ def passages(
     if direction not in (1, -1):
         raise PopdynError(f"The direction must be 1 or -1, not {direction!r}.")
     flow = flow_of(model)
-    return _rises(
+    return _upward_crossings(
         flow, flow.rewrite([model.system.condition(condition)])[0], direction, until, tolerance
     )
 
 
-def _settled(moments: list[Moment], until: float, skip: float | None) -> list[Moment]:
+def _after_transient(moments: list[Moment], until: float, skip: float | None) -> list[Moment]:
+    """Drop the end of the run, and the moments before `skip`, by default the first half."""
     return [moment for moment in moments[:-1] if moment.t >= (until / 2 if skip is None else skip)]
 
 
@@ -104,23 +115,32 @@ def poincare_section(
     """
     VECTOR_FIELD.of(model, "A Poincaré section")
     moments = list(
-        passages(model, condition, direction, until := positive(until, "The end time"), 1e-9)
+        passages(
+            model,
+            condition,
+            direction,
+            until := positive(until, "The end time"),
+            _SECTION_TOLERANCE,
+        )
     )
-    rows = [(moment.t, *moment.state.values()) for moment in _settled(moments, until, skip)]
+    rows = [(moment.t, *moment.state.values()) for moment in _after_transient(moments, until, skip)]
     return Points((TIME, *model.variables), rows)
 
 
 def return_map(model: Model, variable: str, until: float, *, skip: float | None = None) -> Points:
     """Each maximum of a variable ("this") with the one after it ("next")."""
     VECTOR_FIELD.of(model, "A return map")
-    moments = list(maxima(model, variable, until := positive(until, "The end time"), 1e-9))
-    peaks = [moment.state[variable] for moment in _settled(moments, until, skip)]
+    moments = list(
+        maxima(model, variable, until := positive(until, "The end time"), _SECTION_TOLERANCE)
+    )
+    peaks = [moment.state[variable] for moment in _after_transient(moments, until, skip)]
     return Points(("this", "next"), list(pairwise(peaks)))
 
 
 def maxima_by_value(
     model: Model, vary: str, span: Sequence[float], variable: str, until: float, count: int
 ) -> Iterator[list[tuple[float, ...]]]:
+    """Yield the rows of an orbit diagram, for one value of the parameter at a time."""
     low, high = checked_range(span, vary)
     if not 2 <= count <= _MOST_VALUES:
         raise PopdynError(f"The count must be from 2 to {_MOST_VALUES}, not {count}.")
@@ -129,12 +149,12 @@ def maxima_by_value(
         report("Sweeping", i / count)
         value = low + (high - low) * i / (count - 1)
         try:
-            moments = list(maxima(model.set({vary: value}), variable, until, 1e-6))
+            moments = list(maxima(model.set({vary: value}), variable, until, _DIAGRAM_TOLERANCE))
         except _EndsEarly:
             if (ended := ended + 1) == count:
                 raise
             continue
-        settled = _settled(moments, until, None) or moments[-1:]
+        settled = _after_transient(moments, until, None) or moments[-1:]
         yield [(value, moment.state[variable]) for moment in settled]
 
 

@@ -1,7 +1,8 @@
 """The singular orbit: the limit of an orbit as its time scales move infinitely far apart.
 
-On each scale the slower variables stand still and the faster ones are at rest. The orbit drifts
-until the rest point folds away, or a species held at zero has made up its losses; then it jumps.
+On each time scale, the slower variables are constant and the faster ones are at equilibrium. The
+orbit drifts along the critical manifold until it reaches a fold, or until a species that is held at
+zero has regained what it lost (the entry-exit condition). Then it jumps on a faster scale.
 """
 
 from collections.abc import Sequence
@@ -23,12 +24,24 @@ from popdyn.numerics.dynamics.per_capita import per_capita
 from popdyn.numerics.dynamics.protocol import Options
 from popdyn.numerics.dynamics.solution import Solution
 
-# A push past a fold or away from zero, as a share of the variable's size.
+# The state is pushed past a fold, or away from zero, by this share of the variable's size.
 _PUSH = 1e-7
-# A leg that takes longer than this has come to rest; one that takes more steps is circling.
+# A leg that takes longer than this has come to rest; one that takes more steps is oscillating.
 _FOREVER, _MOST_STEPS = 1e13, 5000
-# The slow flow holds determinants of this size, whose formulas grow as its factorial.
+# The slow flow contains determinants of this order, whose formulas grow as its factorial.
 _MOST_FAST_VARIABLES = 4
+# The slow flow is solved to this tolerance. Errors are measured against at least the second number,
+# which is a share of a variable's usual size, or absolute for a logarithm.
+_TOLERANCE = 1e-10
+_LEAST_SCALE = 1e-4
+# A population below this share of its usual size at the end of a leg is set to zero.
+_NEGLIGIBLE = 1e-9
+# A leg is recorded only if some variable moves by more than this share of its usual size.
+_LEAST_MOVEMENT = 1e-5
+# Legs that do not move are not recorded, so attempts are limited too: this many for each leg that
+# is asked for or found, and a number of spare ones.
+_ATTEMPTS_PER_LEG = 3
+_SPARE_ATTEMPTS = 20
 
 
 @dataclass(frozen=True)
@@ -77,16 +90,23 @@ class _Tracer:
         before = dict(self.state)
         for name, x in zip(names, rows[-1], strict=False):
             self.state[name] = (
-                0.0 if self.per_capita_rates[name] and abs(x) < 1e-9 * self.sizes[name] else x
+                0.0
+                if self.per_capita_rates[name] and abs(x) < _NEGLIGIBLE * self.sizes[name]
+                else x
             )
         points[-1] = list(self.state.values())
         spans = zip(before.items(), zip(*points, strict=True), strict=True)
         if any(
-            abs(x - first) > 1e-5 * self.sizes[n] for (n, first), column in spans for x in column
+            abs(x - first) > _LEAST_MOVEMENT * self.sizes[n]
+            for (n, first), column in spans
+            for x in column
         ):
             self.legs.append(Leg(scale, points, ending))
         self.count -= 1
-        if self.count < -20 - 3 * len(self.legs) or ending == "oscillation":
+        if (
+            self.count < -_SPARE_ATTEMPTS - _ATTEMPTS_PER_LEG * len(self.legs)
+            or ending == "oscillation"
+        ):
             raise _Finished
 
     def _jump(self) -> None:
@@ -102,7 +122,11 @@ class _Tracer:
     def _equations(
         self, level: int, log_sizes: dict[str, float]
     ) -> tuple[list[str], list[Expr], dict[str, Expr]]:
-        """The slow flow, times the determinant so that it is smooth at folds; and its events."""
+        """Return the variables, the desingularized slow flow, and the conditions that end a leg.
+
+        The flow is found by Cramer's rule and multiplied by the determinant, so that it is smooth
+        at folds. A leg ends when one of the conditions falls to zero.
+        """
         slow = self.scales[level]
         layers = [
             [n for n in scale if self.state[n] or not self.per_capita_rates[n]]
@@ -114,16 +138,22 @@ class _Tracer:
         rates = vector_field(self.model)
         balances = [substitute(self.per_capita_rates[n] or rates[n], held) for n in resting]
         drift = [substitute(rates[name], held) for name in slow]
-        pull = [[neg(entry) for entry in row] for row in jacobian(balances, resting)]
-        push = [add(*map(mul, row, drift)) for row in jacobian(balances, slow)]
-        pace = _determinant(pull)
+        minus_jacobian = [[neg(entry) for entry in row] for row in jacobian(balances, resting)]
+        forcing = [add(*map(mul, row, drift)) for row in jacobian(balances, slow)]
+        determinant = _determinant(minus_jacobian)
         flow = [
-            _determinant([[*row[:j], p, *row[j + 1 :]] for row, p in zip(pull, push, strict=True)])
+            _determinant(
+                [
+                    [*row[:j], p, *row[j + 1 :]]
+                    for row, p in zip(minus_jacobian, forcing, strict=True)
+                ]
+            )
             for j in range(len(resting))
         ]
-        flow += [mul(pace, rate) for rate in drift]
+        flow += [mul(determinant, rate) for rate in drift]
         flow += [
-            mul(pace, substitute(self.per_capita_rates[name] or ONE, held)) for name in log_sizes
+            mul(determinant, substitute(self.per_capita_rates[name] or ONE, held))
+            for name in log_sizes
         ]
         reasons = {f"exit {name}": neg(symbol(f"#{name}")) for name in log_sizes}
         reasons |= {
@@ -134,17 +164,22 @@ class _Tracer:
         done = 0
         for layer in filter(None, layers):
             done += len(layer)
-            reasons[f"fold {done}"] = _determinant([row[:done] for row in pull[:done]])
+            reasons[f"fold {done}"] = _determinant([row[:done] for row in minus_jacobian[:done]])
             if len(layer) == 2:
-                reasons[f"oscillation {done}"] = add(*(pull[i][i] for i in (done - 2, done - 1)))
+                reasons[f"oscillation {done}"] = add(
+                    *(minus_jacobian[i][i] for i in (done - 2, done - 1))
+                )
         return names, flow, reasons
 
     def _drift(self, level: int, log_sizes: dict[str, float]) -> str:
+        """Follow the slow flow on one time scale for one leg, and return how the leg ends."""
         names, flow, reasons = self._equations(level, log_sizes)
         every = (*names, *(f"#{name}" for name in log_sizes))
-        scales = [Scale(1e-4 * self.sizes[name]) for name in names] + [Scale(1e-4)] * len(log_sizes)
+        scales = [Scale(_LEAST_SCALE * self.sizes[name]) for name in names] + [
+            Scale(_LEAST_SCALE)
+        ] * len(log_sizes)
         rows = [[*(self.state[name] for name in names), *log_sizes.values()]]
-        solver = Solver(tuple(flow), every, {}, rows[0], scales, 1e-10)
+        solver = Solver(tuple(flow), every, {}, rows[0], scales, _TOLERANCE)
         tests = function(list(reasons.values()), every, {})
 
         def first_reason(step: Step) -> tuple[float, str]:
@@ -173,8 +208,8 @@ class _Tracer:
                 )
         return ending
 
-    def settle(self, level: int, buried: set[str], wanted: int) -> None:
-        """Bring the variables up to this scale to rest. The `buried` ones stay at zero."""
+    def settle(self, level: int, held_at_zero: set[str], wanted: int) -> None:
+        """Bring the variables up to this scale to rest. Those in `held_at_zero` stay at zero."""
         if level == 0:
             self._jump()
             return
@@ -184,12 +219,12 @@ class _Tracer:
             if len(self.legs) >= wanted:
                 raise _Finished
             if ending != "zero":
-                self.settle(level - 1, buried | log_sizes.keys(), wanted)
+                self.settle(level - 1, held_at_zero | log_sizes.keys(), wanted)
             faster = (name for scale in self.scales[:level] for name in scale)
             lost = [
                 n
                 for n in faster
-                if self.per_capita_rates[n] and not self.state[n] and n not in buried
+                if self.per_capita_rates[n] and not self.state[n] and n not in held_at_zero
             ]
             log_sizes = {name: log_sizes.get(name, 0.0) for name in lost}
             ending = self._drift(level, log_sizes)
@@ -211,7 +246,7 @@ def singular_orbit(model: Model, scales: Sequence[Names], *, legs: int = 12) -> 
             f"A singular orbit can have at most {_MOST_FAST_VARIABLES} variables above the slowest "
             "scale."
         )
-    tracer = _Tracer(model, groups, 3 * legs)
+    tracer = _Tracer(model, groups, _ATTEMPTS_PER_LEG * legs)
     try:
         tracer.settle(len(groups) - 1, {name for name, x in tracer.state.items() if not x}, legs)
     except _Finished:

@@ -15,6 +15,14 @@ from popdyn.numerics.dynamics.solution import Moment
 
 Names = str | Sequence[str]
 
+# The entry-exit integral is solved to this tolerance, with errors measured against at least this
+# size.
+_TOLERANCE = 1e-11
+_LEAST_SCALE = 1e-6
+# An orbit that has not left after this time, or this many steps, is taken never to leave.
+_FOREVER = 1e15
+_MOST_STEPS = 100_000
+
 
 def variables_named(model: Model, names: Names) -> list[str]:
     chosen = [names] if isinstance(names, str) else list(names)
@@ -56,7 +64,7 @@ def critical_manifold(model: Model, fast: Names, slow: str, span: Sequence[float
 def entry_exit(model: Model, fast: str) -> Moment | None:
     """Where an orbit that falls to `fast` = 0 at the model's start rises again; None if never.
 
-    It leaves when the integral of the variable's rate of growth per head has come back to zero.
+    It leaves when the integral of the variable's per capita growth rate has come back to zero.
     """
     VECTOR_FIELD.of(model, "The entry-exit function")
     index = model.variables.index(variables_named(model, fast)[0])
@@ -67,16 +75,19 @@ def entry_exit(model: Model, fast: str) -> Moment | None:
         )
     flow = flow_of(model.start_at({fast: 0}))
     solver = flow.extended(
-        {"#log size": flow.rewrite([per_capita_rate])[0]}, [*flow.start, 0.0], [Scale(1e-6)], 1e-11
+        {"#log size": flow.rewrite([per_capita_rate])[0]},
+        [*flow.start, 0.0],
+        [Scale(_LEAST_SCALE)],
+        _TOLERANCE,
     )
     if not solver.slope[-1] < 0:
         raise PopdynError(f"{fast} = 0 does not attract at this start, so no orbit enters there.")
     try:
-        for step in flow.steps(solver, 1e15):
+        for step in flow.steps(solver, _FOREVER):
             if step.y1[-1] >= 0:
                 t = step.crossing(lambda t, y: y[-1] if t else -1.0)
                 return Moment(t, dict(zip(model.variables, flow.state(step.at(t)), strict=True)))
-            if solver.count > 100_000:
+            if solver.count > _MOST_STEPS:
                 break
     except SolutionEnded:
         pass
@@ -84,7 +95,7 @@ def entry_exit(model: Model, fast: str) -> Moment | None:
 
 
 def time_scale_parameters(model: Model, scales: Sequence[Names]) -> list[str]:
-    """Parameters that only set the speed of a variable with a time scale to itself."""
+    """Return the parameters that only set the speed of a variable that is alone on its scale."""
     alone = [group[0] for group in (variables_named(model, s) for s in scales) if len(group) == 1]
     factors, others = set(), set[str]()
     for name, rate in vector_field(model).items():

@@ -14,11 +14,16 @@ from popdyn.numerics.dynamics.ode.hooks import HaltOnArrival
 from popdyn.numerics.dynamics.ode.solver import Solver
 from popdyn.numerics.maths.linear import Vector
 
-# In widths of the window: an orbit this near a stable equilibrium has arrived, and one this far
-# from the origin has escaped. One that moves so little in many steps is at some other equilibrium.
+# These distances are in widths of the window. An orbit within the first of a stable equilibrium has
+# arrived, and one beyond the second from the origin has escaped. One that moves less than the third
+# in a batch of steps is at some other equilibrium.
 _ARRIVED, _ESCAPED, _STILL = 1e-4, 1e9, 2e-5
+# Only an orbit's destination matters, so it is solved loosely, and limited by steps, not by time.
 _TOLERANCE, _MOST_STEPS, _FOREVER = 1e-6, 2000, 1e200
-_AT_ONCE = 128
+# This many starts are advanced in one call to the solver.
+_STARTS_PER_CALL = 128
+# An orbit that is followed by itself is tested for rest after each batch of this many steps.
+_BATCH_STEPS = _MOST_STEPS // 8
 
 
 def name_of(point: Equilibrium) -> str:
@@ -26,8 +31,8 @@ def name_of(point: Equilibrium) -> str:
 
 
 @lru_cache(maxsize=64)
-def _gaps(variables: tuple[str, ...], count: int) -> tuple[Expr, ...]:
-    """Negative on arriving at each of `count` goals and, last, on escaping."""
+def _halting_conditions(variables: tuple[str, ...], count: int) -> tuple[Expr, ...]:
+    """Return expressions that turn negative at each of `count` goals and, last, on escape."""
 
     def offset(i: int, name: str) -> Expr:
         return div(sub(symbol(name), symbol(f"#goal {i} {name}")), symbol(f"#width {name}"))
@@ -46,9 +51,10 @@ def _signs(start: Vector) -> tuple[int, int]:
 def _follow(
     flow: Flow, solver: Solver, hook: HaltOnArrival, labels: Sequence[str], widths: Vector
 ) -> str:
+    """Follow one orbit in batches of steps, and return the label of its outcome."""
     before = flow.state(solver.y)
     try:
-        for _ in flow.batches(solver, _FOREVER, _MOST_STEPS // 8, hook):
+        for _ in flow.batches(solver, _FOREVER, _BATCH_STEPS, hook):
             if solver.accumulators[0] >= 0 or solver.count > _MOST_STEPS:
                 break
             moves = zip(before, before := flow.state(solver.y), widths, strict=True)
@@ -69,7 +75,7 @@ def fates(
     widths: Vector,
     isolated: bool = False,
 ) -> Iterator[str]:
-    """For each start, the goal that it reaches, or else words for what it does.
+    """Yield for each start the name of the goal that it reaches, or else what it does instead.
 
     Unless all equilibria are known to be `isolated`, an orbit that reaches no goal gets a closer
     look, which tells a cycle from rest on a curve of them.
@@ -84,7 +90,7 @@ def fates(
     # Starts with the same signs share their equations, and are run together.
     for signs, group in groupby(starts, _signs):
         flow = flow_of(model, [s * w / 2 for w, s in zip(widths, signs, strict=True)])
-        hook = HaltOnArrival(flow.rewrite(_gaps(names, len(goals))))
+        hook = HaltOnArrival(flow.rewrite(_halting_conditions(names, len(goals))))
         points = list(map(flow.coordinates, group))
 
         def solver_at(y: Vector, flow: Flow = flow) -> Solver:
@@ -92,8 +98,8 @@ def fates(
             solver.accumulators = [-1.0]
             return solver
 
-        for i in range(0, len(points), _AT_ONCE):
-            some = points[i : i + _AT_ONCE]
+        for i in range(0, len(points), _STARTS_PER_CALL):
+            some = points[i : i + _STARTS_PER_CALL]
             found = solver_at(flow.start).advance_many(some, _FOREVER, _MOST_STEPS, hook)
             for y, accumulator in zip(some, found, strict=True):
                 yield (

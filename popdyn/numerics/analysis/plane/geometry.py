@@ -18,7 +18,11 @@ from popdyn.numerics.maths.eigen import eigenvector
 from popdyn.numerics.maths.linear import along, norm, over
 
 # How far from a saddle its separatrices begin, as a share of the window.
-_NUDGE = 1e-5
+_START_OFFSET = 1e-5
+# A component of an eigenvector below this scaled size is zero, so an orbit on an axis stays on it.
+_NEGLIGIBLE = 1e-9
+# A separatrix is followed for at most this many of the saddle's slower time constant.
+_TIME_CONSTANTS = 200
 
 
 def nullclines(model: Model, window: Window | None = None) -> dict[str, list[Curve]]:
@@ -78,13 +82,13 @@ def saddle_orbits(model: Model, saddle: Equilibrium, spans: Sequence[Range]) -> 
         direction = [x.real for x in eigenvector(saddle.jacobian, value)]
         length = norm(over(direction, widths))
         direction = [
-            d / length if abs(d) > 1e-9 * length * w else 0.0
+            d / length if abs(d) > _NEGLIGIBLE * length * w else 0.0
             for d, w in zip(direction, widths, strict=True)
         ]
         stable = EQUILIBRIA.of(model).growth(value) < 0
-        for side in (_NUDGE, -_NUDGE):
+        for side in (_START_OFFSET, -_START_OFFSET):
             flow = flow_of(model, along(center, side, direction), backward=stable)
-            points = path_within(flow, spans, 200 / min(map(abs, saddle.eigenvalues)))
+            points = path_within(flow, spans, _TIME_CONSTANTS / min(map(abs, saddle.eigenvalues)))
             found.append(Separatrix(saddle, stable, [center, *points]))
     return found
 
