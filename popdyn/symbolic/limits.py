@@ -28,40 +28,52 @@ class _OutOfTime(BaseException):
     """Interrupts the work. It is not an `Exception`, so SymPy's own handlers let it through."""
 
 
-def _by_thread(seconds: float) -> Callable[[], None]:
-    """Start a watchdog thread that interrupts this one. Returns a function that cancels it."""
+def _by_thread(seconds: float, work: Callable[[], T]) -> T:
+    """Do the work while a watchdog thread stands ready to interrupt it."""
     import ctypes  # a browser has no threads, and need not load this
 
     target, done = ctypes.c_ulong(threading.get_ident()), threading.Event()
     deadline = time.process_time() + seconds
+    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
+    armed = False
 
     def watch() -> None:
         wait = seconds
         while not done.wait(wait):
             if (wait := deadline - time.process_time()) < _DEADLINE_TOLERANCE:
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(_OutOfTime))
+                out_of_time = ctypes.py_object(_OutOfTime)
+                if armed:
+                    interrupt(target, out_of_time)
                 wait = _RETRY_SECONDS
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
+    # The interrupt may land in any call, so the watchdog is armed and disarmed by assignments.
+    try:
+        armed = True
+        return work()
+    finally:
+        armed = False
+        try:
+            interrupt(target, None)  # withdraws one that was sent but has not landed
+        finally:
+            done.set()
+            watcher.join()
 
-    def cancel() -> None:
-        done.set()
-        watcher.join()
 
-    return cancel
-
-
-def _by_profiler(seconds: float) -> Callable[[], None]:
-    """Check the deadline in a profiling hook, without threads. Returns a function to cancel it."""
+def _by_profiler(seconds: float, work: Callable[[], T]) -> T:
+    """Do the work while a profiling hook checks the deadline, which needs no thread."""
     deadline = time.process_time() + seconds
 
     def check(*_: Any) -> None:
         if time.process_time() > deadline:
             raise _OutOfTime
 
-    sys.setprofile(check)
-    return lambda: sys.setprofile(None)
+    try:
+        sys.setprofile(check)
+        return work()
+    finally:
+        sys.setprofile(None)
 
 
 @contextmanager
@@ -87,10 +99,7 @@ def with_time_limit(seconds: float, work: Callable[[], T]) -> T | None:
         return None
     try:
         with _deterministic_factoring():
-            cancel = (_by_profiler if sys.platform == "emscripten" else _by_thread)(seconds)
-            try:
-                return work()
-            finally:
-                cancel()
+            limited = _by_profiler if sys.platform == "emscripten" else _by_thread
+            return limited(seconds, work)
     except _OutOfTime:
         return None

@@ -1,4 +1,6 @@
 import math
+import sys
+import threading
 
 import numpy as np
 import pytest
@@ -78,6 +80,17 @@ def test_past_the_limit_it_says_so_and_gives_the_numbers():
 def test_the_limit_stops_sympy():
     x, y, z = sympy.symbols("x y z")
     assert with_time_limit(0.2, lambda: sympy.expand((x + y + z + 1) ** 900)) is None
+
+
+def test_a_limit_that_runs_out_as_the_work_starts_or_ends_leaves_no_watchdog_behind():
+    threads, interval = threading.active_count(), sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        found = {with_time_limit(1e-6, lambda n=n: min(range(1, n))) for n in range(2, 3000)}
+    finally:
+        sys.setswitchinterval(interval)
+    assert found <= {1, None}
+    assert threading.active_count() == threads
 
 
 def test_limited_work_draws_the_same_numbers_and_leaves_the_callers_alone():
