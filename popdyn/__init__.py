@@ -12,9 +12,9 @@ from popdyn.scenes import exporting
 if TYPE_CHECKING:
     from popdyn.catalog import load, models
     from popdyn.catalog.many_prey import many_prey
-    from popdyn.model.doubts import PopdynWarning
     from popdyn.model.errors import ModelError, PopdynError
     from popdyn.model.model import Model
+    from popdyn.model.warnings import PopdynWarning
     from popdyn.numerics.analysis.chaos.lyapunov import lyapunov
     from popdyn.numerics.analysis.chaos.sections import orbit_diagram, poincare_section, return_map
     from popdyn.numerics.analysis.continuation.bifurcations import bifurcations
@@ -128,7 +128,7 @@ __all__ = [  # noqa: RUF022
 _MODULES = {
     "model.model": "Model",
     "model.errors": "PopdynError ModelError",
-    "model.doubts": "PopdynWarning",
+    "model.warnings": "PopdynWarning",
     "catalog": "load models",
     "catalog.many_prey": "many_prey",
     "numerics.dynamics.simulate": "simulate",

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import popdyn
-from popdyn.model.doubts import so_far
 from popdyn.model.errors import ModelError, PopdynError
 from popdyn.model.expressions.tree import TIME, UNDEFINED, evaluate
 from popdyn.model.model import Model
 from popdyn.model.reading.parser import parse_expression
+from popdyn.model.warnings import so_far
 
 # Without --step, the table that `simulate` prints divides the run into this many intervals.
 _DEFAULT_INTERVALS = 20

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from popdyn.cli.arguments import parse
-from popdyn.model.doubts import printed_afterwards
 from popdyn.model.errors import PopdynError
+from popdyn.model.warnings import printed_afterwards
 from popdyn.numerics.progress import listening
 
 # The seconds that a task runs before its progress bar appears, so that quick ones show none.

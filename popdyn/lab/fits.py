@@ -8,20 +8,20 @@ from base64 import b64decode
 
 from popdyn.lab import notebook
 from popdyn.lab.state import Json, model_if_any, read_quietly
-from popdyn.model.doubts import so_far, warn
 from popdyn.model.errors import PopdynError
 from popdyn.model.expressions.printing import readable
 from popdyn.model.expressions.tree import TIME
 from popdyn.model.formats.observations import from_table, table_text
 from popdyn.model.formats.tables import read_table
 from popdyn.model.variants import changed
+from popdyn.model.warnings import so_far, warn
 from popdyn.numerics.analysis.fitting.fit import Fit, fit_observations
 from popdyn.scenes.drawing.style import color_of
 from popdyn.scenes.layers.sampling import fitted_range
 from popdyn.scenes.lessons.blocks import figure, table
 from popdyn.scenes.view import View
 from popdyn.scenes.views.chart import chart
-from popdyn.scenes.views.fit_plot import MOST_DATA_POINTS, fit_plot
+from popdyn.scenes.views.fit_plot import MAX_DATA_POINTS, fit_plot
 
 _BOXES = {"column": "Columns", "where": "Rows"}
 
@@ -51,7 +51,7 @@ def _residual_plot(found: Fit) -> View:
     for name, column in found.residuals.items():
         points = [(t, x) for t, x in zip(found.times, column, strict=True) if x is not None]
         view = view.dots(
-            points[:: 1 + len(points) // MOST_DATA_POINTS],
+            points[:: 1 + len(points) // MAX_DATA_POINTS],
             label=name,
             color=color_of(found.model, name),
         )

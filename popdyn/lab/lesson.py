@@ -12,7 +12,7 @@ from popdyn.scenes.widgets.explore import slider
 Json = dict[str, Any]
 
 # The model's other parameters get sliders after the lesson's own, unless there are more than this.
-_MOST_ADDED = 8
+_MAX_ADDED = 8
 
 
 def _numbers(given: Mapping[str, Any]) -> dict[str, float]:
@@ -49,7 +49,7 @@ def lesson_widget(given: Mapping[str, Any] | None, typed: Model) -> Json | None:
         for name in with_values.system.values
         if all(name != entry["name"] for entry in sliders)
     ]
-    if len(others) <= _MOST_ADDED:
+    if len(others) <= _MAX_ADDED:
         with_values = changed(with_values, symbols=original.system.symbols)
         sliders += [slider(with_values, name, None) for name in others]
     return {

@@ -10,8 +10,8 @@ from typing import Any
 
 import popdyn
 from popdyn.lab.workbench import widget_payload
-from popdyn.model.doubts import so_far
 from popdyn.model.model import Model
+from popdyn.model.warnings import so_far
 from popdyn.scenes.lessons.blocks import Figure, as_table, figure
 from popdyn.scenes.view import View
 from popdyn.scenes.views.dispatch import figure_scenes

@@ -9,26 +9,26 @@ from typing import Any
 
 from popdyn.lab.lesson import lesson_widget
 from popdyn.model.checks import checked_range, finite
-from popdyn.model.doubts import collecting
 from popdyn.model.errors import ModelError, PopdynError
 from popdyn.model.expressions.tree import TIME
 from popdyn.model.formats.xpp import from_xpp, looks_like_xpp
 from popdyn.model.model import Model
 from popdyn.model.symbols import checked_symbol
 from popdyn.model.variants import changed, with_default_values, with_whole_words
+from popdyn.model.warnings import collecting
 from popdyn.numerics.analysis.chaos import lyapunov
 from popdyn.numerics.analysis.sizes import usual_sizes
 from popdyn.numerics.analysis.window import fitted_duration, ranges
 from popdyn.numerics.dynamics.capabilities import TANGENTS, VECTOR_FIELD, has_fixed_field
 from popdyn.numerics.maths.contours import Range
 from popdyn.scenes.layers.conventions import shows_equilibria
-from popdyn.scenes.widgets.engine import MOST_ORBITS, WidgetEngine
+from popdyn.scenes.widgets.engine import MAX_ORBITS, WidgetEngine
 from popdyn.scenes.widgets.explore import slider
 
 Json = dict[str, Any]
 
 # With more variables, a bifurcation diagram takes too long to be offered.
-_MOST_BIFURCATION_VARIABLES = 6
+_MAX_BIFURCATION_VARIABLES = 6
 LAYERS = ("field", "nullclines", "separatrices", "cycles", "basins")
 # A missing start is one of these fractions of the variable's usual size. They avoid round numbers,
 # where equilibria often lie.
@@ -150,7 +150,7 @@ class LabState:
             for s in old.get("starts", [])
         ]
         kept = self._related and self._previous["start"] == self.summary["start"]
-        starts = (starts if kept else [])[:MOST_ORBITS] or [{}]
+        starts = (starts if kept else [])[:MAX_ORBITS] or [{}]
         azimuth, elevation = old.get("turn", [0, 0])[:2]
         return {
             "values": values,
@@ -205,10 +205,10 @@ class LabState:
             "time": True,
             "bifurcation": has_fixed_field(model)
             and varied > 0
-            and count <= _MOST_BIFURCATION_VARIABLES,
+            and count <= _MAX_BIFURCATION_VARIABLES,
             "map": shows_equilibria(model) and varied > 1,
             "orbit": VECTOR_FIELD.offered_by(model) and varied > 0,
-            "lyapunov": TANGENTS.offered_by(model) and count <= lyapunov.MOST_VARIABLES,
+            "lyapunov": TANGENTS.offered_by(model) and count <= lyapunov.MAX_VARIABLES,
         }
         return ["lesson"] * bool(self.lesson) + [kind for kind, fits in possible.items() if fits]
 

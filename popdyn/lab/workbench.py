@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from popdyn.lab.state import LAYERS, Json, LabState
-from popdyn.model.doubts import collecting
 from popdyn.model.errors import PopdynError
+from popdyn.model.warnings import collecting
 from popdyn.numerics.dynamics.capabilities import has_fixed_field
 from popdyn.scenes.view import View
 from popdyn.scenes.views.bifurcation_plot import bifurcation_plot

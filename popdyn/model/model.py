@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
-from popdyn.model.doubts import warn
 from popdyn.model.errors import unknown
 from popdyn.model.reader import read
 from popdyn.model.statements import Stop, as_latex, as_model_text
 from popdyn.model.symbols import checked_symbol
 from popdyn.model.system import System
+from popdyn.model.warnings import warn
 
 AnyModel = TypeVar("AnyModel", bound="Model")
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from popdyn.model.checks import finite
-from popdyn.model.doubts import warn, withdraw
 from popdyn.model.equations import Equations
 from popdyn.model.errors import PopdynError, nearest, unknown
 from popdyn.model.expressions.calculus import divide_out
@@ -17,6 +16,7 @@ from popdyn.model.reading.parser import parse_expression
 from popdyn.model.reading.tokens import canonical, lines
 from popdyn.model.statements import Start, Statement, Value
 from popdyn.model.symbols import Symbol
+from popdyn.model.warnings import warn, withdraw
 
 # An error about parameters without values lists at most this many of them.
 _MAX_NAMES_LISTED = 8
@@ -209,7 +209,7 @@ class System:
         guess = nearest(name, valued)
         return f" Or did you mean '{guess}'?" if guess else ""
 
-    def doubt_r0(self, exprs: Iterable[Expr], defined: Collection[str]) -> None:
+    def warn_if_r0_is_a_start(self, exprs: Iterable[Expr], defined: Collection[str]) -> None:
         """Warn if R0 is read as the start of R in an epidemic model.
 
         There it often means the basic reproduction number instead.

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from popdyn.model.doubts import in_words, warn
 from popdyn.model.expressions.tree import TIME, add, num, symbol
 from popdyn.model.model import Model, with_system
 from popdyn.model.reader import read
 from popdyn.model.statements import as_model_text
+from popdyn.model.warnings import in_words, warn
 
 # Only this many names without values are checked for misspellings, which is slow.
 _MAX_NAMES_CHECKED = 8

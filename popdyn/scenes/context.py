@@ -21,14 +21,14 @@ from popdyn.scenes.drawing.scene import Scene
 T = TypeVar("T")
 
 # The most results that are cached across drawings. The least recently used is dropped first.
-_MOST_CACHED = 48
+_MAX_CACHED = 48
 # The step limit keeps a widget responsive. An orbit that reaches it is drawn in part.
-_DRAWING_OPTIONS = Options(DRAWING_TOLERANCE, most_steps=60_000)
+_DRAWING_OPTIONS = Options(DRAWING_TOLERANCE, max_steps=60_000)
 # Playback divides a run into this many equal steps of time.
 FRAMES = 300
 # An orbit that ends early adds a note only while there are fewer notes than this, so that many
 # orbits do not flood the reader.
-_MOST_ORBIT_NOTES = 2
+_MAX_ORBIT_NOTES = 2
 
 
 @dataclass
@@ -117,7 +117,7 @@ class DrawingContext:
     def cached(self, key: object, compute: Callable[[], T]) -> T:
         found: T = self._cache.pop(key) if key in self._cache else compute()
         self._cache[key] = found
-        if len(self._cache) > _MOST_CACHED:
+        if len(self._cache) > _MAX_CACHED:
             del self._cache[next(iter(self._cache))]
         return found
 
@@ -181,6 +181,6 @@ class DrawingContext:
 
         key = (model.system.digest, *model.system.values.items(), *model.start.items(), until)
         orbit, note = self.cached(key, solve)
-        if note and len(self.notes) < _MOST_ORBIT_NOTES:
+        if note and len(self.notes) < _MAX_ORBIT_NOTES:
             self.note(note)
         return orbit

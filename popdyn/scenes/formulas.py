@@ -65,7 +65,7 @@ def expression(model: Model, text: str, extra: Sequence[str] = ()) -> Expr:
     if any(part.op == "prime" for part in walk(expr)):
         rates = VECTOR_FIELD.of(model, f"The prime in {text}").rates(model)
         expr = _without_primes(expr, model.variables, tuple(rates.values()))
-    model.system.doubt_r0([expr], (*model.system.names, *extra))
+    model.system.warn_if_r0_is_a_start([expr], (*model.system.names, *extra))
     if not expr.names.isdisjoint(model.system.equations.unvalued.keys() - set(extra)):
         model.system.require_values(expr)
     return expr

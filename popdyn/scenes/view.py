@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from popdyn.model.checks import finite
-from popdyn.model.doubts import collecting
 from popdyn.model.errors import PopdynError
 from popdyn.model.expressions.printing import exact_number
 from popdyn.model.model import Model
+from popdyn.model.warnings import collecting
 from popdyn.scenes.drawing.style import checked_color
 from popdyn.scenes.exporting import exporter
 from popdyn.scenes.formulas import Quantity

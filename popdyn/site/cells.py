@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import popdyn
-from popdyn.model.doubts import collecting
+from popdyn.model.warnings import collecting
 from popdyn.scenes.view import WATCHER, View
 from popdyn.scenes.views.dispatch import figure_scenes
 from popdyn.site.errors import PageError

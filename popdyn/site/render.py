@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from popdyn.model.doubts import warn
 from popdyn.model.errors import PopdynError
 from popdyn.model.formats.files import read_text
+from popdyn.model.warnings import warn
 from popdyn.site.folders import replace_folder
 from popdyn.site.html import formula
 from popdyn.site.links import check_links, with_addresses

@@ -10,8 +10,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-from popdyn.model.doubts import printed_afterwards
 from popdyn.model.errors import PopdynError
+from popdyn.model.warnings import printed_afterwards
 from popdyn.site.build import build
 from popdyn.site.cache import PACKAGE
 from popdyn.site.render import course_root

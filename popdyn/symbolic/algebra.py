@@ -51,7 +51,7 @@ class Algebra:
         known = {*model.system.names, *self._meanings}
         starts = {f"{name}0" for name in model.variables}
         sides = parse_chain(text, known | starts, True, model.system.equations.functions)
-        model.system.doubt_r0(sides, known)
+        model.system.warn_if_r0_is_a_start(sides, known)
         return sides
 
     def _value(self, tree: Expr, at: str = "") -> Sym:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from popdyn.model.doubts import collecting
 from popdyn.model.errors import ModelError, PopdynError
+from popdyn.model.warnings import collecting
 from popdyn.numerics.progress import Listener, listening
 from popdyn.scenes.lessons.answers import check
 from popdyn.scenes.widgets.engine import WidgetEngine
@@ -14,7 +14,7 @@ from popdyn.scenes.widgets.engine import WidgetEngine
 # A long computation shows what it has after this many seconds, and lets newer input in.
 _SLICE_SECONDS = 0.15
 # The most engines that are kept, with their caches. The least recently drawn is dropped first.
-_MOST_WIDGETS = 6
+_MAX_WIDGETS = 6
 # Progress is reported at most once in this many seconds.
 _PROGRESS_INTERVAL = 0.25
 
@@ -29,7 +29,7 @@ def _draw(request: dict[str, Any]) -> dict[str, Any] | None:
     if engine is None:
         return None
     _widgets[request["id"]] = engine
-    if len(_widgets) > _MOST_WIDGETS:
+    if len(_widgets) > _MAX_WIDGETS:
         del _widgets[next(iter(_widgets))]
     engine.context.tracked = request.get("tracked", True)
     return engine.draw(request["settings"], request["gestures"], _SLICE_SECONDS)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from popdyn.model.doubts import collecting
+from popdyn.model.warnings import collecting
 from popdyn.site.errors import PageError
 from popdyn.site.render import render
 from popdyn.site.scaffold import create

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from popdyn.model.doubts import warn
 from popdyn.model.errors import PopdynError
+from popdyn.model.warnings import warn
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = (

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from popdyn.model.checks import finite
-from popdyn.model.doubts import collecting, in_words, warn
 from popdyn.model.errors import PopdynError
 from popdyn.model.expressions.tree import TIME
 from popdyn.model.formats.dates import days, expand_compact_dates, is_date
@@ -26,6 +25,7 @@ from popdyn.model.formats.tables import (
 )
 from popdyn.model.formats.treatments import rows_where, warn_if_pooled
 from popdyn.model.model import Model
+from popdyn.model.warnings import collecting, in_words, warn
 
 Rows = list[tuple[int, list[str]]]
 

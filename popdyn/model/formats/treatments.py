@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby, pairwise
 
-from popdyn.model.doubts import in_words, warn
 from popdyn.model.errors import unknown
 from popdyn.model.formats.headings import chosen_column
+from popdyn.model.warnings import in_words, warn
 
 Row = Sequence[str]
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 
-from popdyn.model.doubts import collecting, in_words, warn
 from popdyn.model.errors import ModelError
 from popdyn.model.expressions.printing import to_text
 from popdyn.model.expressions.tree import FUNCTIONS, TIME, Expr, fold
@@ -12,6 +11,7 @@ from popdyn.model.model import Model
 from popdyn.model.reading.tokens import MAX_BYTES, lines
 from popdyn.model.symbols import Symbol
 from popdyn.model.variants import changed
+from popdyn.model.warnings import collecting, in_words, warn
 
 _NAME = r"[^\W\d]\w*"
 _EQUATIONS = {

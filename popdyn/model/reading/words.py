@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
 
-from popdyn.model.doubts import in_words
 from popdyn.model.expressions.names import GREEK, is_letter, other_spellings, splittings
 from popdyn.model.expressions.tree import FUNCTIONS, TIME
 from popdyn.model.reading.functions import LIBRARY
 from popdyn.model.reading.tokens import Token, canonical
+from popdyn.model.warnings import in_words
 
 CALLABLE = {*FUNCTIONS, "log"}
 CHOICES = ("if", "ifelse")

@@ -14,11 +14,11 @@ from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
 from popdyn.numerics.dynamics.ode.solver import Step, level
 
 # The limit on shocks over all runs. Each one restarts the solver.
-_MOST_SHOCKS = 200_000
+_MAX_SHOCKS = 200_000
 # The solver's tolerance between shocks.
 _TOLERANCE = 1e-7
 # A run takes at least this many steps, so that it is drawn as a smooth curve.
-_LEAST_STEPS = 200
+_MIN_STEPS = 200
 # A step is sampled at this many times, to catch a dip below the threshold inside it.
 _SAMPLES_PER_STEP = 8
 
@@ -75,7 +75,7 @@ def _one_run(
         try:
             if flow.names:
                 solver = flow.solver(tolerance=_TOLERANCE)
-                solver.t, solver.longest = t, until / _LEAST_STEPS
+                solver.t, solver.longest = t, until / _MIN_STEPS
                 for step in flow.steps(solver, stop):
                     lost = _extinction_time(flow, step, threshold)
                     times.append(step.t1 if lost is None else lost)
@@ -102,9 +102,9 @@ def shocked_runs(
     until, every = positive(until, "The end time"), positive(every, "The time between shocks")
     if not 0 <= finite(shock, "The shock") <= 10 or finite(threshold, "The threshold") < 0:
         raise PopdynError("The shock must be from 0 to 10, and the threshold cannot be negative.")
-    if runs < 1 or runs * until / every > _MOST_SHOCKS:
+    if runs < 1 or runs * until / every > _MAX_SHOCKS:
         raise PopdynError(
-            f"There must be at least one run, and at most {_MOST_SHOCKS:,} shocks in all."
+            f"There must be at least one run, and at most {_MAX_SHOCKS:,} shocks in all."
         )
     for i in range(runs):
         yield _one_run(model, until, shock, every, threshold, random.Random(f"{seed} {i}"))

@@ -20,11 +20,11 @@ from popdyn.numerics.maths.rounding import EPSILON, bounded
 # A trial run lasts this many times the estimated duration, to see whether the orbit settles.
 _TRIAL_LENGTH = 40
 # Trial runs only choose a window, so they can be short and inexact.
-_ROUGH = Options(tolerance=1e-5, most_steps=3000)
+_ROUGH = Options(tolerance=1e-5, max_steps=3000)
 # The equilibria of a larger model take too long to find for a mere choice of window.
-_MOST_VARIABLES = 6
+_MAX_VARIABLES = 6
 # The window holds at most this many equilibria.
-_MOST_EQUILIBRIA = 12
+_MAX_EQUILIBRIA = 12
 # A variable has settled once it stays within this share of its range from its final value. A
 # variable for which that distance is below the second share of its size counts as constant.
 _SETTLED = 0.02
@@ -37,7 +37,7 @@ _CYCLES_SHOWN = 4
 _GROWTH_TIMES = 3
 _DECAY_TIMES = 12
 # The slowest rate is taken to be no more than this many times slower than the fastest.
-_MOST_RATE_RATIO = 50
+_MAX_RATE_RATIO = 50
 # Without eigenvalues, the duration is this multiple of the shortest time in which the terms of a
 # rate could change its variable by its usual size.
 _TURNOVER_TIMES = 100
@@ -72,7 +72,7 @@ def _extended_to_settle(model: Model, guess: float) -> float:
     An epidemic is such a case: it ends on a line of equilibria whose eigenvalues say little about
     how long it lasts.
     """
-    if len(model.start) < len(model.variables) or len(model.variables) > _MOST_VARIABLES:
+    if len(model.start) < len(model.variables) or len(model.variables) > _MAX_VARIABLES:
         return guess
     try:
         orbit = Solution(dynamics_of(model).solve(model, _TRIAL_LENGTH * guess, _ROUGH))
@@ -94,7 +94,7 @@ def fitted_duration(model: Model) -> float:
     """Return a time long enough for a few cycles, or for the slowest process to run its course."""
     if span := model.system.about(TIME).range:
         return span[1]
-    small = len(model.variables) <= _MOST_VARIABLES
+    small = len(model.variables) <= _MAX_VARIABLES
     # Only the eigenvalues of a vector field are rates per unit of time.
     points = analyze(model).equilibria if small and has_fixed_field(model) else ()
     values = [v for point in points if point.feasible for v in point.eigenvalues if v]
@@ -103,7 +103,7 @@ def fitted_duration(model: Model) -> float:
         return round_up(_CYCLES_SHOWN * math.tau / min(oscillating))
     if values:
         growing = all(EQUILIBRIA.of(model).growth(v) > 0 for v in values)
-        rate = max(min(map(abs, values)), max(map(abs, values)) / _MOST_RATE_RATIO)
+        rate = max(min(map(abs, values)), max(map(abs, values)) / _MAX_RATE_RATIO)
         return round_up(
             _extended_to_settle(model, (_GROWTH_TIMES if growing else _DECAY_TIMES) / rate)
         )
@@ -125,12 +125,12 @@ def fitted_window(model: Model) -> dict[str, tuple[float, float]]:
     start = model.system.require_start()
     nonnegative = [name in model.system.nonnegative() for name in model.variables]
     key_states = [start]
-    if has_equilibria(model) and len(start) <= _MOST_VARIABLES:
+    if has_equilibria(model) and len(start) <= _MAX_VARIABLES:
         states = [point._rows() for point in analyze(model)]
         states = [
             s for s in states if all(x >= 0 for x, o in zip(s, nonnegative, strict=True) if o)
         ]
-        key_states += states[:_MOST_EQUILIBRIA]
+        key_states += states[:_MAX_EQUILIBRIA]
     orbit = Solution(solve_in_part(model, fitted_duration(model), _ROUGH))
     window = {}
     for i, name in enumerate(model.variables):

@@ -18,7 +18,7 @@ TOLERANCE = 1e-9
 # The tolerance for drawings. Errors this small stay far below a pixel, even after many cycles.
 DRAWING_TOLERANCE = 1e-7
 # A run may take this many steps with up to four variables, and fewer with more.
-MOST_STEPS = 1_000_000
+MAX_STEPS = 1_000_000
 
 # A time, and for each direction the logarithm of the factor by which it has been stretched so far.
 Stretches = tuple[float, list[float]]
@@ -28,7 +28,7 @@ class Options(NamedTuple):
     """How to solve a model. `simulate` describes `tolerance`, `method` and `stop`."""
 
     tolerance: float = TOLERANCE
-    most_steps: int = MOST_STEPS
+    max_steps: int = MAX_STEPS
     method: str | None = None
     stop: str | None = None
 
@@ -53,7 +53,7 @@ class Dynamics(ABC):
         """The solution from the model's start to `until`, or as far as it exists.
 
         Raises:
-            TooLong: The run needs more than `options.most_steps` steps.
+            TooLong: The run needs more than `options.max_steps` steps.
         """
 
 

@@ -5,11 +5,11 @@ from popdyn.model.errors import PopdynError
 from popdyn.model.model import Model
 from popdyn.numerics.dynamics.kinds import dynamics_of
 from popdyn.numerics.dynamics.orbit import Orbit, TooLong
-from popdyn.numerics.dynamics.protocol import MOST_STEPS, TOLERANCE, Options
+from popdyn.numerics.dynamics.protocol import MAX_STEPS, TOLERANCE, Options
 from popdyn.numerics.dynamics.solution import Solution
 
 # The most samples that a `step` may ask for, which bounds the memory that a solution takes.
-MOST_SAMPLES = 2_000_000
+MAX_SAMPLES = 2_000_000
 # The range of tolerances that is accepted. Below it, rounding error exceeds the tolerance.
 _MIN_TOLERANCE, _MAX_TOLERANCE = 1e-14, 0.01
 # With more variables than this, the step limit falls in proportion, since every step is stored.
@@ -37,16 +37,16 @@ def simulate(
         PopdynError: A value or a start is missing, or the run needs over a million steps.
     """
     until = positive(until, "The end time")
-    if step is not None and until / (step := positive(step, "The step")) > MOST_SAMPLES:
-        raise PopdynError(f"That step gives over {MOST_SAMPLES:,} samples. Choose a longer one.")
+    if step is not None and until / (step := positive(step, "The step")) > MAX_SAMPLES:
+        raise PopdynError(f"That step gives over {MAX_SAMPLES:,} samples. Choose a longer one.")
     if not _MIN_TOLERANCE <= positive(tolerance, "The tolerance") <= _MAX_TOLERANCE:
         raise PopdynError(
             f"The tolerance must be from {_MIN_TOLERANCE:g} to {_MAX_TOLERANCE:g}, "
             f"not {tolerance:g}."
         )
     size = max(_VARIABLES_AT_FULL_STEP_LIMIT, len(model.variables))
-    most_steps = MOST_STEPS * _VARIABLES_AT_FULL_STEP_LIMIT // size
-    orbit = dynamics_of(model).solve(model, until, Options(tolerance, most_steps, method, stop))
+    max_steps = MAX_STEPS * _VARIABLES_AT_FULL_STEP_LIMIT // size
+    orbit = dynamics_of(model).solve(model, until, Options(tolerance, max_steps, method, stop))
     return Solution(orbit, step)
 
 

@@ -25,10 +25,10 @@ from popdyn.numerics.maths.linear import (
 Info = TypeVar("Info")
 
 # The least cosine of the angle between successive tangents: a step may turn by about 17 degrees.
-_LEAST_TURN_COSINE = 0.955
+_MIN_TURN_COSINE = 0.955
 # A step is rejected if the corrector moves the predicted point by more than this share of the
 # step's length, since it may have jumped to another curve.
-_MOST_CORRECTION = 0.3
+_MAX_CORRECTION = 0.3
 # After a successful step, the next may be longer by this factor.
 _STEP_GROWTH = 1.5
 # The curve passes through a point if a corrected point lies within the first scaled distance of it,
@@ -121,14 +121,14 @@ class Curve(ABC, Generic[Info]):
             found = self.correct(guess, node.tangent)
         if (
             found is None
-            or self.distance(guess, found.z) > _MOST_CORRECTION * h + 1e3 * self.precision
+            or self.distance(guess, found.z) > _MAX_CORRECTION * h + 1e3 * self.precision
         ):
             return None, False
         if not last and not self.low <= found.z[-1] <= self.high:
             return None, False
         sizes = self.sizes(guess)
         cosine = dot(unit(over(node.tangent, sizes)), unit(over(found.tangent, sizes)))
-        return found if cosine > _LEAST_TURN_COSINE else None, last
+        return found if cosine > _MIN_TURN_COSINE else None, last
 
     def past_corner(self, node: Node[Info]) -> Node[Info] | None:
         """Return a node just past a corner, where the curve is not smooth, or None."""

@@ -54,7 +54,7 @@ _SUM_TO_PRODUCT = {
     "cosh": ("sinh", "sinh"),
 }
 # Whole powers up to this one are expanded as products, and others go through the logarithm.
-_MOST_EXPANDED_POWER = 8
+_MAX_EXPANDED_POWER = 8
 # A sum below this share of its terms' total size is zero to within rounding.
 _CANCELED = 1e-14
 
@@ -110,7 +110,7 @@ def _of_function(op: str, a: _Split, x: Expr) -> _Split | None:
 
 
 def _of_power(a: _Split, b: _Split, x: Expr) -> _Split | None:
-    if b.whole.op == "num" and b.whole.number in range(1, _MOST_EXPANDED_POWER + 1):
+    if b.whole.op == "num" and b.whole.number in range(1, _MAX_EXPANDED_POWER + 1):
         found = a
         for _ in range(int(b.whole.number) - 1):
             found = _of_product(found, a)

@@ -7,11 +7,11 @@ from sys import float_info
 from popdyn.numerics.maths.linear import Matrix, back_substitute, factor, shifted
 
 # Balancing stops after this many sweeps, even if it is still rescaling rows.
-_MOST_BALANCING_SWEEPS = 30
+_MAX_BALANCING_SWEEPS = 30
 # After the first number of QR steps on one eigenvalue, the test for deflation is loosened. After
 # the second, the eigenvalue is accepted as it is.
 _STRICT_QR_STEPS = 30
-_MOST_QR_STEPS = 500
+_MAX_QR_STEPS = 500
 # Symmetry can stall the QR iteration, so once in this many steps it takes an exceptional shift.
 _EXCEPTIONAL_SHIFT_PERIOD = 10
 # Inverse iteration moves its shift off the eigenvalue by this share, so that the matrix can be
@@ -48,7 +48,7 @@ def _eigenvalues_2x2(a: complex, b: complex, c: complex, d: complex) -> list[com
 
 def _balance(a: list[list[complex]]) -> None:
     """Balance the matrix in place, scaling by powers of two to undo the effect of units."""
-    for _ in range(_MOST_BALANCING_SWEEPS):
+    for _ in range(_MAX_BALANCING_SWEEPS):
         balanced = True
         for i, row in enumerate(a):
             row_norm = sum(abs(x) for j, x in enumerate(row) if j != i)
@@ -89,7 +89,7 @@ def _by_qr(a: list[list[complex]]) -> list[complex]:
     found, steps = [], 0
     while (n := len(a)) > 1:
         near = abs(a[-1][-1]) + abs(a[-2][-2]) if steps < _STRICT_QR_STEPS else size * steps
-        if abs(a[-1][-2]) <= float_info.epsilon * near or steps > _MOST_QR_STEPS:
+        if abs(a[-1][-2]) <= float_info.epsilon * near or steps > _MAX_QR_STEPS:
             found.append(a.pop()[-1])
             a, steps = [row[:-1] for row in a], 0
             continue

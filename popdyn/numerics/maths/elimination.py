@@ -18,7 +18,7 @@ Chain = list[tuple[int, Poly]]
 
 # A system is intractable if its cases handle more terms than this in all, or if a coefficient grows
 # to more bits than this.
-_MOST_TERMS, _MOST_BITS = 30_000, 40_000
+_MAX_TERMS, _MAX_BITS = 30_000, 40_000
 # A free variable is sampled at these multiples of its usual size.
 _TRIALS = (1, 0.5, 2, 0.1, 10, 0.01, 100, 1e-4, 1e4, 1e-7, 1e7, 1e-10, 1e10, -1, -0.1, -10)
 # Where several variables are free, their multiples differ by powers of this ratio.
@@ -61,8 +61,8 @@ class _Decomposition:
             longest = max(c.bit_length() for c in p.values())
             if (
                 max(map(max, p)) > poly.HIGHEST_DEGREE
-                or longest > _MOST_BITS
-                or self.work > _MOST_TERMS
+                or longest > _MAX_BITS
+                or self.work > _MAX_TERMS
             ):
                 raise Intractable
         if any(map(poly.is_constant, equations)):

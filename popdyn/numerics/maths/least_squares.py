@@ -12,7 +12,7 @@ from popdyn.numerics.maths.linear import Vector, apply, dot, norm, product, solv
 Misfit = Callable[[Vector], tuple[list[float], list[list[float]]]]
 
 # One step changes the logarithm of a value by at most this.
-_MOST_LOG_STEP = 2.0
+_MAX_LOG_STEP = 2.0
 # The damping starts at this value. It is divided by the first factor after a step that lowers the
 # cost, and multiplied by the second after one that does not.
 _INITIAL_DAMPING = 1e-2
@@ -20,8 +20,8 @@ _DAMPING_DECREASE = 5
 _DAMPING_INCREASE = 6
 # The damping never falls below the first limit. Above the second, steps are too short to matter and
 # the search counts as converged.
-_LEAST_DAMPING = 1e-12
-_MOST_DAMPING = 1e9
+_MIN_DAMPING = 1e-12
+_MAX_DAMPING = 1e9
 # In one iteration, an unknown's weight in the damping keeps at least this share of its value.
 _WEIGHT_DECAY = 0.5
 
@@ -69,7 +69,7 @@ def minimize(
         try:
             step = solve(normal, apply(columns, residuals))
             trial = [
-                a * math.exp(-max(-_MOST_LOG_STEP, min(d, _MOST_LOG_STEP))) if k else a - d
+                a * math.exp(-max(-_MAX_LOG_STEP, min(d, _MAX_LOG_STEP))) if k else a - d
                 for a, d, k in zip(x, step, keep, strict=True)
             ]
             found = misfit(trial)
@@ -80,11 +80,11 @@ def minimize(
             x, (residuals, rows), damping = (
                 trial,
                 found,
-                max(damping / _DAMPING_DECREASE, _LEAST_DAMPING),
+                max(damping / _DAMPING_DECREASE, _MIN_DAMPING),
             )
         else:
             damping *= _DAMPING_INCREASE
-        if abs(before - after) <= settled * before or damping > _MOST_DAMPING:
+        if abs(before - after) <= settled * before or damping > _MAX_DAMPING:
             return Minimum(dot(residuals, residuals), x, True)
     return Minimum(dot(residuals, residuals), x, False)
 

@@ -10,7 +10,7 @@ from popdyn.numerics.maths.linear import Vector, least_squares, norm, over, rows
 from popdyn.numerics.maths.rounding import vanish
 
 # The cap is generous because convergence to a multiple root is only linear.
-_MOST_ITERATIONS = 80
+_MAX_ITERATIONS = 80
 # A step this many times longer than the scaled residuals shows that the Jacobian is nearly
 # singular, and a least-squares step is taken instead.
 _NEARLY_SINGULAR = 1e6
@@ -54,7 +54,7 @@ class Newton:
     def zero_near(self, guess: Vector, usual: Vector) -> list[float] | None:
         """Return a zero reached from `guess`, or None. `usual` gives each variable's size."""
         x = list(guess)
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(_MAX_ITERATIONS):
             sizes = [max(abs(a), b) for a, b in zip(x, usual, strict=True)]
             try:
                 step, weights = self._step(x, sizes)

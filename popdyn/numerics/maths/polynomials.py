@@ -13,14 +13,14 @@ Poly = dict[tuple[int, ...], int]
 # A polynomial of higher degree than this is treated as intractable.
 HIGHEST_DEGREE = 64
 # A product of more pairs of terms than this would take too long to be worth its exactness.
-_MOST_PAIRS = 40_000
+_MAX_PAIRS = 40_000
 _ONE = Fraction(1)
 # A whole float below this size is taken to be exactly the integer that was meant.
 _EXACT_INTEGERS = 1e15
 # A fraction is guessed for a float only if its denominator is at most this, or it is a short
 # decimal, and it lies within so many units in the last place.
-_MOST_DENOMINATOR = 10**6
-_MOST_ULPS = 4
+_MAX_DENOMINATOR = 10**6
+_MAX_ULPS = 4
 
 
 class Intractable(Exception):
@@ -33,9 +33,9 @@ def fraction(value: float) -> Fraction:
     if value.is_integer() and abs(value) < _EXACT_INTEGERS:
         return Fraction(int(value))
     guess = Fraction(f"{value:.12g}")
-    if abs(guess - value) > _MOST_ULPS * math.ulp(value):
-        guess = Fraction(value).limit_denominator(_MOST_DENOMINATOR)
-    return guess if abs(guess - value) <= _MOST_ULPS * math.ulp(value) else Fraction(repr(value))
+    if abs(guess - value) > _MAX_ULPS * math.ulp(value):
+        guess = Fraction(value).limit_denominator(_MAX_DENOMINATOR)
+    return guess if abs(guess - value) <= _MAX_ULPS * math.ulp(value) else Fraction(repr(value))
 
 
 @lru_cache(maxsize=64)
@@ -52,7 +52,7 @@ def combine(a: int, p: Poly, b: int, q: Poly) -> Poly:
 
 
 def multiply(p: Poly, q: Poly) -> Poly:
-    if len(p) * len(q) > _MOST_PAIRS:
+    if len(p) * len(q) > _MAX_PAIRS:
         raise Intractable
     total: Poly = {}
     for s, a in p.items():

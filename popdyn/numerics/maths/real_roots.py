@@ -10,7 +10,7 @@ _ZERO = Decimal("1e-80")
 # A root is accepted when the step or the bracket is below this share of it.
 _CONVERGED = Decimal("1e-115")
 # This leaves room to reach that accuracy by bisection alone.
-_MOST_ITERATIONS = 2000
+_MAX_ITERATIONS = 2000
 
 
 def sum_or_zero(terms: list[Decimal]) -> Decimal:
@@ -33,7 +33,7 @@ def _root_between(
     """Find the one root between two positive numbers, by Newton's method with bisection."""
     rising = _value(p, high) > 0
     x, last_step = (low * high).sqrt(), high - low
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         value, slope = _value(p, x), _value(derivative, x)
         low, high = (low, x) if (value > 0) == rising else (x, high)
         step = value / slope if slope else high

@@ -14,9 +14,9 @@ from popdyn.numerics.maths.rounding import vanish
 _PER_DECADE = 20
 _LOG_GRID = [10 ** (k / _PER_DECADE) for k in range(-15 * _PER_DECADE, 15 * _PER_DECADE + 1)]
 # A periodic function has infinitely many zeros, so only this many, the nearest to 0, are kept.
-MOST_ZEROS = 21
+MAX_ZEROS = 21
 # More sign changes than that are examined, because some turn out to be poles or noise.
-_MOST_BRACKETS = 8 * MOST_ZEROS
+_MAX_BRACKETS = 8 * MAX_ZEROS
 # A linear grid adds this many points, with the second number of them to each usual size.
 _LINEAR_POINTS = 100
 _POINTS_PER_SIZE = 25
@@ -71,9 +71,9 @@ def zeros(expr: Expr, name: str, size: float) -> list[float]:
     values |= dict.fromkeys(found, math.nan)
     signed = [(x, y) for x, y in sorted(values.items()) if y]
     changes = [(a, b) for a, b in pairwise(signed) if a[1] < 0 < b[1] or b[1] < 0 < a[1]]
-    for (a, fa), (b, fb) in sorted(changes, key=lambda ends: abs(ends[0][0]))[:_MOST_BRACKETS]:
+    for (a, fa), (b, fb) in sorted(changes, key=lambda ends: abs(ends[0][0]))[:_MAX_BRACKETS]:
         x = bracketed(f, a, b, fa, fb)
         # A change of sign may be a pole, or rounding noise where the function levels off at 0.
         if vanishes_at(x) and not (vanishes_at(x * 1.02) and vanishes_at(x * 0.98)):
             found.append(x)
-    return sorted(found, key=abs)[:MOST_ZEROS]
+    return sorted(found, key=abs)[:MAX_ZEROS]

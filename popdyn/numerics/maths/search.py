@@ -17,13 +17,13 @@ Point = dict[str, float]
 # each other order of magnitude that the equations' numbers suggest.
 _STARTS, _OTHER_STARTS = 60, 12
 # At most this many of those orders of magnitude get starts of their own.
-_MOST_MAGNITUDES = 16
+_MAX_MAGNITUDES = 16
 # Two solutions are the same if their relative difference is below the first number, or if it is
 # below the second and their midpoint is also a solution.
 _IDENTICAL = 1e-10
 _NEARBY = 1e-3
 # The case in which an eliminated variable's coefficient is zero is searched to this depth.
-_MOST_DEPTH = 2
+_MAX_DEPTH = 2
 # An equation that holds at all these multiples of the usual size is taken to be an identity.
 _PROBES = (0.37, 1, 2.9)
 
@@ -44,7 +44,7 @@ def _from_many_starts(equations: list[Expr], usual: Mapping[str, float]) -> list
     powers = {round(math.log10(x)) for x in numbers}
     magnitudes = [10.0**k for k in sorted(powers | {-k for k in powers})]
     start_scales = [sizes] * _STARTS + [
-        [magnitude] * len(names) for magnitude in magnitudes[:_MOST_MAGNITUDES]
+        [magnitude] * len(names) for magnitude in magnitudes[:_MAX_MAGNITUDES]
     ] * _OTHER_STARTS
     start_scales += [[rng.choice(magnitudes or [1.0]) for _ in names] for _ in range(_STARTS)]
     found: list[Point] = []
@@ -97,7 +97,7 @@ def search(equations: list[Expr], usual: Mapping[str, float], depth: int = 0) ->
             value = bounded([solved], point)[0]
             if not math.isnan(value[0]):
                 found.append(point | {name: 0.0 if is_zero(value) else value[0]})
-        if slope.names and depth < _MOST_DEPTH:
+        if slope.names and depth < _MAX_DEPTH:
             found += search([*others, slope, rest], usual, depth + 1)
         return found
     if len(names) > 1:

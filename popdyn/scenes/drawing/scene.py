@@ -32,7 +32,7 @@ Pairs = Iterable[Sequence[float]]
 
 # Labels avoid the dots of a scatter plot only if there are fewer than this, which bounds the cost
 # of placing them.
-_MOST_OBSTACLE_DOTS = 2000
+_MAX_OBSTACLE_DOTS = 2000
 
 
 class Curve(NamedTuple):
@@ -261,7 +261,7 @@ class Scene:
         }
         lines = strokes.pack([(x, y), (x + 0.1, y)] for x, y in sorted(dots))
         self.stroke(lines, color, width=size)
-        if len(dots) < _MOST_OBSTACLE_DOTS:
+        if len(dots) < _MAX_OBSTACLE_DOTS:
             self._obstacles += packed(lines)
 
     def handle(self, point: Sequence[float], color: str, name: str, **target: Any) -> None:

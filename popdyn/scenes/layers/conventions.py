@@ -12,7 +12,7 @@ from popdyn.scenes.drawing.axes import Axis
 from popdyn.scenes.view import View
 
 # Equilibria are found again at each move of a slider, which is too slow with more variables.
-_MOST_VARIABLES_MARKED = 4
+_MAX_VARIABLES_MARKED = 4
 
 Start = Mapping[str, float] | Sequence[float] | float
 Span = Sequence[float]
@@ -82,4 +82,4 @@ def chosen_equilibria(view: View, context: DrawingContext) -> list[Equilibrium]:
 
 def shows_equilibria(model: Model) -> bool:
     """Whether the model has equilibria that can be found quickly enough to mark and to list."""
-    return has_equilibria(model) and len(model.variables) <= _MOST_VARIABLES_MARKED
+    return has_equilibria(model) and len(model.variables) <= _MAX_VARIABLES_MARKED

@@ -20,9 +20,9 @@ Overlay = Mapping[str, Any]
 # A shaded region is found on a grid with this many cells along each side.
 _SHADE_CELLS = 90
 # More data points than this are drawn small and as a single mark, which is faster.
-_MOST_SEPARATE_DOTS = 300
+_MAX_SEPARATE_DOTS = 300
 # The data's label is tried beside at most this many of the last points.
-_MOST_LABEL_ANCHORS = 12
+_MAX_LABEL_ANCHORS = 12
 
 
 def compared_models(view: View, context: DrawingContext) -> Iterator[tuple[Model, Overlay]]:
@@ -104,13 +104,13 @@ def _draw(scene: Scene, model: Model, overlay: Overlay) -> None:
                     scene.path([geometry.arrowhead(at, (-dx, -dy), 4.5)], color, fill=True)
         case "dots":
             shown = [p for p in scene.pixels(points) if geometry.inside(p, scene.box)]
-            if len(shown) > _MOST_SEPARATE_DOTS:
+            if len(shown) > _MAX_SEPARATE_DOTS:
                 scene.scatter(points, color, 2.5)
                 scene.label_line(label, color, strokes.pack([shown]))
             else:
                 for at in shown:
                     scene.pixel_dot(at, color, 3.2, fill)
-                scene.label(label, color, shown[::-1][:_MOST_LABEL_ANCHORS], 8)
+                scene.label(label, color, shown[::-1][:_MAX_LABEL_ANCHORS], 8)
         case "shade" if isinstance(overlay["region"], str):
             scene.area(_positive_region(scene, model, overlay["region"]), color, label=label)
         case "shade":

@@ -19,7 +19,7 @@ from popdyn.scenes.formulas import expression, formula, values_of
 _GRAPH_INTERVALS = 200
 # A fitted logarithmic axis spans at most this many decades, so that a population that dies out does
 # not squash the other curves.
-_MOST_DECADES = 12
+_MAX_DECADES = 12
 
 
 @lru_cache(maxsize=16)
@@ -76,12 +76,12 @@ def column(orbit: Orbit, columns: Columns, quantity: str) -> Numbers:
 def fitted_range(values: Sequence[float], log: bool = False) -> tuple[float, float]:
     """Return a range with round ends that holds the values and zero.
 
-    A logarithmic range is instead made of whole decades, at most `_MOST_DECADES` of them.
+    A logarithmic range is instead made of whole decades, at most `_MAX_DECADES` of them.
     """
     usable = [x for x in values if abs(x) < 1e290 and (x > 0 or not log)] or [1.0]
     if log:
         top = math.floor(math.log10(max(max(usable), 1e-280))) + 1
-        return 10.0 ** max(top - _MOST_DECADES, math.floor(math.log10(min(usable)))), 10.0**top
+        return 10.0 ** max(top - _MAX_DECADES, math.floor(math.log10(min(usable)))), 10.0**top
     low, high = min(0.0, *usable), max(0.0, *usable)
     if high - low < 1e-290:
         return 0.0, 1.0

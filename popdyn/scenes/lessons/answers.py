@@ -14,7 +14,7 @@ from popdyn.numerics.maths.rounding import MARGIN, bounded
 
 # Formulas are compared at this many random points, and must have values at an eighth of them.
 _TRIALS = 80
-_FEWEST_VALID_TRIALS = _TRIALS // 8
+_MIN_VALID_TRIALS = _TRIALS // 8
 _NOT_YET = "Not yet. Check your steps and try again."
 _APPROXIMATELY = re.compile(r"^(?:about|approx(?:imately|\.)?|roughly|ca\.)\s+", re.IGNORECASE)
 _GROUPED_DIGITS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:[,'’ \u00a0\u202f]\d{3})+(?!\d)")
@@ -61,7 +61,7 @@ def _agree(given: Expr, expected: Expr, sizes: Mapping[str, float], tolerance: f
         if not math.isclose(value, expected_value, rel_tol=tolerance, abs_tol=rounding):
             return False
         tested += 1
-    return tested >= _FEWEST_VALID_TRIALS
+    return tested >= _MIN_VALID_TRIALS
 
 
 def _abbreviates(word: str, unit: str) -> bool:

@@ -39,7 +39,7 @@ _TYPICAL_QUANTILE = 0.8
 # A population that is negative by no more than this is zero, apart from rounding error.
 _ZERO_TOLERANCE = 1e-9
 # With more bifurcations than this, those within the given distance share one label.
-_MOST_UNCROWDED_POINTS, _CLUSTER_PIXELS = 6, 30
+_MAX_UNCROWDED_POINTS, _CLUSTER_PIXELS = 6, 30
 
 
 def _rounded(values: Sequence[float]) -> list[float]:
@@ -168,7 +168,7 @@ def _draw_bifurcations(scene: Scene, points: Sequence[tuple[str, Point]]) -> Non
         (at,) = scene.pixels([point])
         unlabeled = any(
             kind == other == "branch"
-            or (len(points) > _MOST_UNCROWDED_POINTS and math.dist(at, there) < _CLUSTER_PIXELS)
+            or (len(points) > _MAX_UNCROWDED_POINTS and math.dist(at, there) < _CLUSTER_PIXELS)
             for other, there in named
         )
         scene.dot(point, radius=3.5, label="" if unlabeled else _POINT_LABELS.get(kind, kind))

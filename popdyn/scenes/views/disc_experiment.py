@@ -17,7 +17,7 @@ from popdyn.scenes.view import View, make_view
 
 _TAPS_PER_SECOND = 4
 # These limits keep a trial quick, and each disc small beside the table.
-_MOST_DISCS, _MOST_SEARCH_RATE = 400, 0.1
+_MAX_DISCS, _MAX_SEARCH_RATE = 400, 0.1
 # Each number of discs is tried this many times, to show the scatter in the catch.
 _TRIALS_PER_COUNT = 3
 
@@ -95,10 +95,10 @@ def _settings(view: View, context: DrawingContext) -> tuple[int, float, float, i
     discs, search, handling, seed = (
         number(context.model(view._model), q) for q in view._options["given"]
     )
-    if not (0 <= discs <= _MOST_DISCS and 0 <= search <= _MOST_SEARCH_RATE and handling >= 0):
+    if not (0 <= discs <= _MAX_DISCS and 0 <= search <= _MAX_SEARCH_RATE and handling >= 0):
         raise PopdynError(
-            f"The table takes 0 to {_MOST_DISCS} discs, a search rate from 0 to "
-            f"{_MOST_SEARCH_RATE}, and no negative handling time."
+            f"The table takes 0 to {_MAX_DISCS} discs, a search rate from 0 to "
+            f"{_MAX_SEARCH_RATE}, and no negative handling time."
         )
     return round(discs), search, handling, round(seed)
 

@@ -10,7 +10,7 @@ from popdyn.scenes.view import View, drawn_on
 from popdyn.scenes.views.time_series import time_series
 
 # A column with this many observations or more is thinned, so that it stays quick to draw.
-MOST_DATA_POINTS = 2000
+MAX_DATA_POINTS = 2000
 
 
 def fit_plot(result: Fit, *, log: bool = False, ax: Any = None) -> View:
@@ -30,7 +30,7 @@ def fit_plot(result: Fit, *, log: bool = False, ax: Any = None) -> View:
     for i, (name, values) in enumerate(result.observed.items()):
         points = [(t, x) for t, x in zip(times, values, strict=True) if x is not None]
         view = view.dots(
-            points[:: 1 + len(points) // MOST_DATA_POINTS],
+            points[:: 1 + len(points) // MAX_DATA_POINTS],
             color=color_of(result.model, name),
             filled=i % 2 == 0,
         )

@@ -24,7 +24,7 @@ from popdyn.scenes.layers.sampling import fitted_range, graph, sample_evenly
 from popdyn.scenes.view import View, make_view
 
 # The most arrowheads between two neighboring equilibria. More would only clutter the line.
-_MOST_ARROWS = 3
+_MAX_ARROWS = 3
 
 
 def phase_line(
@@ -67,7 +67,7 @@ def draw_phase_line(view: View, context: DrawingContext) -> Scene:
     ]
     for a, b in pairwise(sorted({*x_span, *(p[name] for p in points)})):
         ends = scene.pixels([(a, 0), (b, 0)])
-        count = min(_MOST_ARROWS, math.ceil((geometry.length(ends) - 22) / 90))
+        count = min(_MAX_ARROWS, math.ceil((geometry.length(ends) - 22) / 90))
         for fraction in ((i + 0.5) / count for i in range(count)):
             if abs(speed := rate(a + fraction * (b - a))) > 0:
                 head = geometry.arrowhead(

@@ -18,7 +18,7 @@ from popdyn.scenes.layers.sampling import tight_range
 from popdyn.scenes.view import View, make_view
 
 # Up to this many distinct maxima, as on a periodic orbit, are drawn larger so that they show.
-_MOST_LARGE_DOTS = 40
+_MAX_LARGE_DOTS = 40
 
 
 def return_map_plot(
@@ -56,6 +56,6 @@ def draw_return_map_plot(view: View, context: DrawingContext) -> Scene:
     scene.scatter(
         itertools.pairwise(found),
         color_of(model, show),
-        4 if len(set(found)) > _MOST_LARGE_DOTS else 8,
+        4 if len(set(found)) > _MAX_LARGE_DOTS else 8,
     )
     return scene

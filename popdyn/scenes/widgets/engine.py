@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from popdyn.model.checks import finite
-from popdyn.model.doubts import collecting, warn
 from popdyn.model.expressions.names import plain_symbol
 from popdyn.model.expressions.printing import readable
+from popdyn.model.warnings import collecting, warn
 from popdyn.scenes.context import DrawingContext
 from popdyn.scenes.view import View
 from popdyn.scenes.views.dispatch import draw
@@ -22,7 +22,7 @@ from popdyn.scenes.widgets.readouts import describe_orbit, equilibrium_rows, rea
 Json = dict[str, Any]
 
 # A widget shows at most this many orbits. A further tap drops the oldest.
-MOST_ORBITS = 12
+MAX_ORBITS = 12
 _TIME_AXIS_KINDS = ("time_series", "ensemble_plot")
 
 
@@ -79,9 +79,9 @@ class WidgetEngine:
         else:
             if "start" not in target:
                 context.starts = [*context.starts, dict(context.starts[context.active])][
-                    -MOST_ORBITS:
+                    -MAX_ORBITS:
                 ]
-            context.active = min(target.get("start", MOST_ORBITS), len(context.starts) - 1)
+            context.active = min(target.get("start", MAX_ORBITS), len(context.starts) - 1)
             populations = self.views[gesture["panel"]]._model.system.nonnegative()
             for name in (name for name in place if name in model.variables):
                 least = 0.0 if name in populations else -math.inf
@@ -113,9 +113,9 @@ class WidgetEngine:
             context.deadline = context.deadline if changed else time.monotonic() + 2 * seconds
             with collecting() as warnings:
                 scene, messages = self._finished.get(i) or (draw(view, context), context.notes)
-            for doubt in warnings:
-                context.note(doubt)
-                warn(doubt)
+            for message in warnings:
+                context.note(message)
+                warn(message)
             if not context.unfinished:
                 self._finished[i] = scene, messages
             panels.append(scene)

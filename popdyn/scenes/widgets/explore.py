@@ -25,7 +25,7 @@ Json = dict[str, Any]
 Limits = Sequence[float | str] | None
 
 # A slider's default step is the largest power of ten that gives at least this many steps.
-_FEWEST_SLIDER_STEPS = 60
+_MIN_SLIDER_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def slider(model: Model, name: str, limits: Limits) -> Json:
         low, high = min(low, value), max(high, value)
     if (log := given[2:] == ["log"]) and low <= 0:
         raise PopdynError(f"The logarithmic slider for '{name}' must begin above zero.")
-    step = 10.0 ** math.floor(math.log10((high - low) / _FEWEST_SLIDER_STEPS))
+    step = 10.0 ** math.floor(math.log10((high - low) / _MIN_SLIDER_STEPS))
     return {
         "name": name,
         "symbol": plain_symbol(bare) + name[len(bare) :],

@@ -13,7 +13,7 @@ from popdyn.scenes.formulas import number
 # A pointer within this many pixels of zero snaps to zero.
 _SNAP_PIXELS = 3.0
 # The least-squares search runs at each move of the pointer, so it is kept short.
-_MOST_ITERATIONS = 40
+_MAX_ITERATIONS = 40
 
 
 def _snapped_value(axis: Axis, pixel: float, previous: float | None) -> float:
@@ -63,7 +63,7 @@ def parameters_for(
     found = minimize(
         lambda x: forward_differences(residuals, x, steps),
         first,
-        rounds=_MOST_ITERATIONS,
+        rounds=_MAX_ITERATIONS,
         settled=1e-6,
     ).x
     return {

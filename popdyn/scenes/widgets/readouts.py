@@ -17,7 +17,7 @@ from popdyn.scenes.layers.conventions import fill_of, short_name
 
 _MEASURES = ("min", "max", "final")
 # The most equilibria in a widget's table, and the most variables in its spoken description.
-_MOST_ROWS, _MOST_DESCRIBED = 12, 6
+_MAX_ROWS, _MAX_DESCRIBED = 12, 6
 # A variable that changes by no more than this fraction of its size counts as constant.
 _NOISE_LEVEL = 1e-5
 # A run that holds no whole cycle is tried at each of these multiples of its length.
@@ -123,7 +123,7 @@ def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, An
             )
     if not found.complete:
         context.note("Equilibria were found by a numerical search, which may miss some.")
-    return rows[:_MOST_ROWS]
+    return rows[:_MAX_ROWS]
 
 
 def describe_orbit(context: DrawingContext, model: Model, until: float) -> str:
@@ -131,7 +131,7 @@ def describe_orbit(context: DrawingContext, model: Model, until: float) -> str:
     orbit = context.orbit(model, until)
     _, *columns = orbit.columns([orbit.end * (i / 180) for i in range(120, 181)])
     parts = []
-    for name, values in list(zip(model.variables, columns, strict=True))[:_MOST_DESCRIBED]:
+    for name, values in list(zip(model.variables, columns, strict=True))[:_MAX_DESCRIBED]:
         values = [x if abs(x) > 1e-300 else 0.0 for x in values]
         first, last, low, high = map(readable, (values[0], values[-1], min(values), max(values)))
         if low == high:

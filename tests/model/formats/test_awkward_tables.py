@@ -9,8 +9,8 @@ import pytest
 from workbook import workbook
 
 from popdyn import Model, PopdynError
-from popdyn.model.doubts import collecting
 from popdyn.model.formats.observations import observations
+from popdyn.model.warnings import collecting
 
 MODEL = Model("x' = 0; y' = 0")
 

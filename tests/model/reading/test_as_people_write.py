@@ -9,8 +9,8 @@ import pytest
 from popdyn import Model, ModelError, PopdynError, PopdynWarning, algebra, analyze, load, models
 from popdyn.cli.main import main
 from popdyn.lab.workbench import prepare
-from popdyn.model.doubts import collecting
 from popdyn.model.expressions.tree import evaluate
+from popdyn.model.warnings import collecting
 
 
 def read(text):

@@ -16,16 +16,16 @@ from popdyn.numerics.dynamics.protocol import Stretches
 from popdyn.numerics.progress import report
 
 # Models are limited in size because n variables need n² tangent equations.
-MOST_VARIABLES = 12
+MAX_VARIABLES = 12
 # With no end time, a run stops when the error is below the share `_RELATIVE_ERROR` of the first
-# nonzero exponent, or after `_MOST_STEPS`, which is reduced for more than three variables. These
+# nonzero exponent, or after `_MAX_STEPS`, which is reduced for more than three variables. These
 # tests are made once in every `_CHECK_EVERY` steps.
-_RELATIVE_ERROR, _MOST_STEPS, _CHECK_EVERY = 1e-3, 800_000, 20_000
+_RELATIVE_ERROR, _MAX_STEPS, _CHECK_EVERY = 1e-3, 800_000, 20_000
 # This share of a run is discarded as a transient, while the orbit approaches its attractor. The
 # rest is cut into this many batches, and the spread of the batch means gives the error.
 _TRANSIENT, _BATCHES = 0.1, 16
 # With no end time, a run lasts at most this many times the model's default duration.
-_MOST_DURATIONS = 20_000
+_MAX_DURATIONS = 20_000
 # A run with a given end time is allowed this many times as many steps.
 _EXTRA_STEPS_FACTOR = 20
 # The largest exponent counts as positive if it exceeds this many standard errors.
@@ -87,17 +87,17 @@ def lyapunov(model: Model, until: float | None = None) -> LyapunovSpectrum:
         PopdynError: The solution ends early, or `until` needs too many steps.
     """
     tangents, n = TANGENTS.of(model, "The Lyapunov spectrum"), len(model.variables)
-    if n > MOST_VARIABLES:
+    if n > MAX_VARIABLES:
         raise PopdynError(
-            f"The Lyapunov spectrum is limited to {MOST_VARIABLES} variables; this model has {n}."
+            f"The Lyapunov spectrum is limited to {MAX_VARIABLES} variables; this model has {n}."
         )
     model.system.require_start()
     end = (
-        _MOST_DURATIONS * fitted_duration(model)
+        _MAX_DURATIONS * fitted_duration(model)
         if until is None
         else positive(until, "The end time")
     )
-    most = _MOST_STEPS * 9 // max(9, n * n) * (1 if until is None else _EXTRA_STEPS_FACTOR)
+    most = _MAX_STEPS * 9 // max(9, n * n) * (1 if until is None else _EXTRA_STEPS_FACTOR)
     records: list[Stretches] = [(0.0, [0.0] * n)]
     next_check = _CHECK_EVERY
     for count, batch in tangents.stretching(model, end):

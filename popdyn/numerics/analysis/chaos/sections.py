@@ -12,13 +12,13 @@ from popdyn.numerics.arrays import ArrayLike
 from popdyn.numerics.dynamics.capabilities import VECTOR_FIELD, flow_of, vector_field
 from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
 from popdyn.numerics.dynamics.ode.hooks import UpwardCrossings
-from popdyn.numerics.dynamics.protocol import MOST_STEPS
+from popdyn.numerics.dynamics.protocol import MAX_STEPS
 from popdyn.numerics.dynamics.solution import Moment
 from popdyn.numerics.maths.linear import Vector
 from popdyn.numerics.progress import report
 
 # An orbit diagram has at most this many values of its parameter.
-_MOST_VALUES = 5000
+_MAX_VALUES = 5000
 # The solver's tolerance for sections and return maps. An orbit diagram makes many runs, so its
 # tolerance is looser.
 _SECTION_TOLERANCE = 1e-9
@@ -26,7 +26,7 @@ _DIAGRAM_TOLERANCE = 1e-6
 # The solver hands back its crossings after each batch of this many steps.
 _BATCH_STEPS = 2000
 # Only crossings are stored, so a run may take more steps than a simulation may.
-_MOST_RUN_STEPS = 4 * MOST_STEPS
+_MAX_RUN_STEPS = 4 * MAX_STEPS
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _upward_crossings(
         ):
             for i in range(0, len(found), width):
                 yield moment(found[i], found[i + 1 : i + width])
-            if solver.count > _MOST_RUN_STEPS:
+            if solver.count > _MAX_RUN_STEPS:
                 raise PopdynError(
                     f"The run reached only t = {solver.t:.6g} in the most steps allowed."
                 )
@@ -142,8 +142,8 @@ def maxima_by_value(
 ) -> Iterator[list[tuple[float, ...]]]:
     """Yield the rows of an orbit diagram, for one value of the parameter at a time."""
     low, high = checked_range(span, vary)
-    if not 2 <= count <= _MOST_VALUES:
-        raise PopdynError(f"The count must be from 2 to {_MOST_VALUES}, not {count}.")
+    if not 2 <= count <= _MAX_VALUES:
+        raise PopdynError(f"The count must be from 2 to {_MAX_VALUES}, not {count}.")
     until, ended = positive(until, "The end time"), 0
     for i in range(count):
         report("Sweeping", i / count)

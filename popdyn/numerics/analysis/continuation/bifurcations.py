@@ -33,7 +33,7 @@ _SAME_POINT = 1e-3
 # New seeds are sought on each side of a branch point, at this share of the parameter's scale, until
 # the diagram has so many bifurcations.
 _BRANCH_OFFSET = 1e-3
-_MOST_SEEDING_POINTS = 30
+_MAX_SEEDING_POINTS = 30
 # That cycle is followed only if its largest Floquet multiplier is no larger than this.
 _ATTRACTING = 0.999
 # A seed is tested against the steps of a branch that lie within this share of the parameter's
@@ -167,7 +167,7 @@ class _DiagramBuilder:
                 if (
                     self.add(point)
                     and point.kind == "branch"
-                    and len(self.diagram.points) < _MOST_SEEDING_POINTS
+                    and len(self.diagram.points) < _MAX_SEEDING_POINTS
                 ):
                     gap = _BRANCH_OFFSET * curve.parameter_size(point.value)
                     beside = [

@@ -19,9 +19,9 @@ from popdyn.numerics.maths.eigen import eigenvalues
 from popdyn.numerics.maths.linear import Vector, along, null_space, over, rows_of, times
 
 # A branch is cut off after this many nodes in each direction.
-_MOST_NODES = 4000
+_MAX_NODES = 4000
 # Below this size, the derivative of a root such as sqrt(x) would overflow.
-_LEAST_SIZE = 1e-250
+_MIN_SIZE = 1e-250
 # A growth rate is rounding noise if it is below the first share of the largest eigenvalue plus the
 # second share of its own eigenvalue.
 _NOISE_OF_LARGEST = 1e-14
@@ -31,7 +31,7 @@ _NEGLIGIBLE = 1e-9
 # As an eigenvalue nears the imaginary axis, a step is limited to this multiple of the estimated
 # distance to the crossing, but never to less than the length below.
 _APPROACH_OVERSHOOT = 1.3
-_LEAST_APPROACH_STEP = 1e-4
+_MIN_APPROACH_STEP = 1e-4
 # A row of the Jacobian is dependent if no more than this share of it is outside the others' span.
 _RANK_TOLERANCE = 1e-12
 # These are multiples of the shortest step: how far past a corner the new tangent is taken, how long
@@ -44,7 +44,7 @@ _CORNER_TOLERANCE = 50
 _FADED = 1e-6
 _PARAMETER_STILL = 1e-9
 # A branch must have more nodes than this before it is tested for closing into a loop.
-_LEAST_LOOP_NODES = 8
+_MIN_LOOP_NODES = 8
 # A change of stability is bracketed to within this scaled distance.
 _BRACKET_WIDTH = 1e-6
 # At a smooth fold, the parameter's scaled part of the tangent is below this.
@@ -197,7 +197,7 @@ class Equilibria(Curve[Spectrum]):
         """Shorten the step as an eigenvalue nears the axis, in case it crosses and comes back."""
         pairs = zip(before.info.growths, node.info.growths, strict=True)
         nearing = [abs(b / (a - b)) for a, b in pairs if abs(b) < abs(a) and a * b > 0]
-        return max(_LEAST_APPROACH_STEP, _APPROACH_OVERSHOOT * h * min(nearing, default=math.inf))
+        return max(_MIN_APPROACH_STEP, _APPROACH_OVERSHOOT * h * min(nearing, default=math.inf))
 
     def _tangents(self, z: Vector) -> list[list[float]]:
         """Return the two opposite tangents at z, or none if the curve has no unique direction."""
@@ -233,7 +233,7 @@ class Equilibria(Curve[Spectrum]):
         rate = abs(node.tangent[-1]) / self.parameter_size(node.z[-1])
         return any(
             name in self._steep
-            and 0 < abs(x) < (_FADED * self.usual[name] if rate < _PARAMETER_STILL else _LEAST_SIZE)
+            and 0 < abs(x) < (_FADED * self.usual[name] if rate < _PARAMETER_STILL else _MIN_SIZE)
             for name, x in zip(self.names, node.z, strict=False)
         )
 
@@ -246,11 +246,11 @@ class Equilibria(Curve[Spectrum]):
                 return []
             nodes = [first]
             for node in self.follow(first, self.longest / 10):
-                if len(nodes) > _LEAST_LOOP_NODES and self.passes(nodes[-1].z, node.z, first.z):
+                if len(nodes) > _MIN_LOOP_NODES and self.passes(nodes[-1].z, node.z, first.z):
                     return [*nodes, first]
                 nodes.append(node)
                 far = any(abs(x) > top for x, top in zip(node.z, farthest, strict=False))
-                if far or len(nodes) > _MOST_NODES or self._reached_zero(node):
+                if far or len(nodes) > _MAX_NODES or self._reached_zero(node):
                     break
             halves.append(nodes)
         if not halves:

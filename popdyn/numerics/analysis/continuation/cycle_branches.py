@@ -39,15 +39,15 @@ from popdyn.numerics.progress import report
 _SEGMENTS = 8
 _TOLERANCE = 1e-10
 # A branch is cut off after this many nodes.
-_MOST_NODES = 300
+_MAX_NODES = 300
 # The shooting equations may be evaluated this many times on one branch.
-_MOST_SHOTS = 2500
+_MAX_SHOTS = 2500
 # A period this many times the shortest on the branch is taken as a sign of a homoclinic orbit.
-_MOST_PERIOD_RATIO = 25
+_MAX_PERIOD_RATIO = 25
 # The size of the first cycle, beside a Hopf point, as a share of the variables' sizes.
 _FIRST_AMPLITUDE = 2e-3
 # The solver may take this many steps on one segment.
-_MOST_SEGMENT_STEPS = 4000
+_MAX_SEGMENT_STEPS = 4000
 # The tolerance for measuring a cycle's minima and maxima, which need less accuracy.
 _RANGE_TOLERANCE = 1e-7
 # A species is vanishing if its parts of the unit tangent are all negative by more than the first
@@ -66,8 +66,8 @@ _STEP_OF_AMPLITUDE = 0.6
 _END_MARGIN = 1e-3
 # A branch that stalls steeply ends in a "long period" only if it has more than this many nodes, and
 # the logarithm of its period has grown by more than the second number.
-_LEAST_STEEP_NODES = 5
-_LEAST_LOG_GROWTH = 0.5
+_MIN_STEEP_NODES = 5
+_MIN_LOG_GROWTH = 0.5
 # A bifurcation is bracketed to within this scaled distance, and is accepted only if a multiplier
 # there is within the second distance of 1 or -1.
 _BRACKET_WIDTH = 2e-5
@@ -122,13 +122,13 @@ class Cycles(Curve[list[complex]]):
         self, z: Vector, guess: Vector
     ) -> tuple[Vector, list[list[float]], list[complex]]:
         self.shots += 1
-        if self.shots > _MOST_SHOTS:
+        if self.shots > _MAX_SHOTS:
             raise OverflowError
         n, units = len(self.units), self.units
         values = {**self.flow.values, self.vary: z[-1]}
         points, segment_time = rows_of(z[:-2], n), math.exp(z[-2]) / _SEGMENTS
         shots = [
-            self.shooter.shoot(y, segment_time, _TOLERANCE, values, _MOST_SEGMENT_STEPS)
+            self.shooter.shoot(y, segment_time, _TOLERANCE, values, _MAX_SEGMENT_STEPS)
             for y in points
         ]
         residuals, rows = [], []
@@ -219,18 +219,18 @@ class Cycles(Curve[list[complex]]):
                 return nodes, "hopf"
             if self.vanishing(node):
                 return nodes, "boundary"
-            if node.z[-2] - min(n.z[-2] for n in nodes) > math.log(_MOST_PERIOD_RATIO):
+            if node.z[-2] - min(n.z[-2] for n in nodes) > math.log(_MAX_PERIOD_RATIO):
                 return nodes, "long period"
             if self._steep(node) and self._touches_equilibrium(node.z):
                 return nodes, "long period"
-            if len(nodes) > _MOST_NODES:
+            if len(nodes) > _MAX_NODES:
                 break
         margin = _END_MARGIN * self.parameter_size(nodes[-1].z[-1])
         if not self.low + margin < nodes[-1].z[-1] < self.high - margin:
             return nodes, "range"
         # Shooting fails before the period grows far, once the orbit grazes a saddle.
-        steep = len(nodes) > _LEAST_STEEP_NODES and self._steep(nodes[-1])
-        slowed = nodes[-1].z[-2] > nodes[0].z[-2] + _LEAST_LOG_GROWTH
+        steep = len(nodes) > _MIN_STEEP_NODES and self._steep(nodes[-1])
+        slowed = nodes[-1].z[-2] > nodes[0].z[-2] + _MIN_LOG_GROWTH
         return nodes, "long period" if steep and slowed else "stalled"
 
     def special_points(self, nodes: list[Node[list[complex]]]) -> Iterator[Bifurcation | None]:

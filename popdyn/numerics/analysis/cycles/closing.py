@@ -26,16 +26,16 @@ NEUTRAL = 1e-6
 # A correction moves the start by at most this share of the orbit's width.
 _TRUST_RADIUS = 0.1
 # The search gives up after this many corrections.
-_MOST_CORRECTIONS = 100
+_MAX_CORRECTIONS = 100
 # The run that looks for returns has this tolerance, and stops after this many steps.
 _RETURN_TOLERANCE = 1e-11
-_MOST_STEPS = 300_000
+_MAX_STEPS = 300_000
 # The first return within this share of the width sets the period, even if it is earlier than
 # guessed.
 _EXACT_RETURN = 1e-7
 # An implicit step spans a number of turns between these limits. At the most, it is Newton's step.
-_MOST_TURNS = 1e8
-_LEAST_TURNS = 1e-3
+_MAX_TURNS = 1e8
+_MIN_TURNS = 1e-3
 # A growth, a drift or a sensitivity smaller than this, over one turn, counts as zero.
 _NEGLIGIBLE = 1e-8
 # An orbit is closed if its gap is below this share of its width plus an absolute amount, or if the
@@ -44,13 +44,13 @@ _CLOSED_RELATIVE = 1e-10
 _CLOSED_ABSOLUTE = 5e-12
 _CLOSED_STALLED = 2e-9
 # Unless the cycle is neutral, the estimated distance to it must be below this share of the width.
-_MOST_REMAINING = 1e-3
+_MAX_REMAINING = 1e-3
 # An orbit has shrunk to a point below this share of its greatest width. A closed, neutral orbit has
 # done so below the second share.
 _SHRUNK = 1e-5
 _SHRUNK_NEUTRAL = 1e-3
 # An orbit is not followed toward a cycle with a multiplier larger than this, which repels it.
-_MOST_MULTIPLIER = 3
+_MAX_MULTIPLIER = 3
 
 
 class PeriodicOrbit(NamedTuple):
@@ -85,7 +85,7 @@ def _returns(shooter: Shooter, y: Vector, guess: float) -> tuple[list[tuple[floa
             if t > guess * 0.999 and found[-1][1] < width / 2:
                 break
         before = after
-        if solver.count > _MOST_STEPS:
+        if solver.count > _MAX_STEPS:
             break
     found = [(t, gap) for t, gap in found if gap < width / 2]
     if not found:
@@ -101,10 +101,10 @@ def _correction(
     With no limit on the number of turns, this is a step of Newton's method.
     """
     growth = max(value.real for value in eigenvalues(slopes)) - 1
-    turns = 0.5 / growth if follow and growth > _NEGLIGIBLE else _MOST_TURNS
+    turns = 0.5 / growth if follow and growth > _NEGLIGIBLE else _MAX_TURNS
     while True:
         step = solve(shifted(slopes, 1 + 1 / turns), drift)
-        if norm(step) <= max(_TRUST_RADIUS * width, norm(drift)) or turns < _LEAST_TURNS:
+        if norm(step) <= max(_TRUST_RADIUS * width, norm(drift)) or turns < _MIN_TURNS:
             return step
         if not follow:
             return [x * _TRUST_RADIUS * width / norm(step) for x in step]
@@ -121,7 +121,7 @@ def close(
     sizes = [1.0 if log else peaks[i] for i, log in zip(flow.moving, flow.logs, strict=True)]
     shooter = Shooter(flow, sizes)
     first, widest, previous = y, 0.0, math.inf
-    for _ in range(_MOST_CORRECTIONS):
+    for _ in range(_MAX_CORRECTIONS):
         returns, width = _returns(shooter, y, period)
         early = [t for t, gap in returns if gap < _EXACT_RETURN * width]
         period = early[0] if early else min((t for t, _ in returns), key=lambda t: abs(t - period))
@@ -154,14 +154,14 @@ def close(
         # A slow spiral also drifts little in one turn, but it still has far to go at that rate.
         convergence_rate = min(abs(1 - value) for value in values)
         closed = closed and (
-            convergence_rate < NEUTRAL or size < _MOST_REMAINING * convergence_rate * width
+            convergence_rate < NEUTRAL or size < _MAX_REMAINING * convergence_rate * width
         )
         shrunk = (
             width < (_SHRUNK_NEUTRAL if closed and convergence_rate < NEUTRAL else _SHRUNK) * widest
         )
         if shrunk and abs(values[0]) < 1 + NEUTRAL and follow:
             raise AtRest
-        if shrunk or (follow and abs(values[0]) > _MOST_MULTIPLIER):
+        if shrunk or (follow and abs(values[0]) > _MAX_MULTIPLIER):
             return None
         if closed:
             moved = norm(over(along(y, -1, first), sizes)) / width

@@ -36,10 +36,10 @@ from popdyn.numerics.progress import report
 # The period of each function that repeats. `floor` repeats apart from a linear trend.
 _FUNCTION_PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
 # The longest orbit that is sought, in periods of the rates.
-_MOST_PERIODS = 64
+_MAX_PERIODS = 64
 # The search has this many rounds. The first lasts this many periods, and each later one twice as
 # long as the one before, until the solver has taken the most steps allowed.
-_ROUNDS, _FIRST_ROUND_PERIODS, _MOST_STEPS = 7, 2 * _MOST_PERIODS, 200_000
+_ROUNDS, _FIRST_ROUND_PERIODS, _MAX_STEPS = 7, 2 * _MAX_PERIODS, 200_000
 # These are the distances at which a return is worth closing, an orbit is closed, and two states are
 # the same. They are measured in logarithms, or in shares of a variable's size.
 _NEAR_RETURN, _CLOSED, _SAME = 0.05, 1e-10, 1e-7
@@ -47,23 +47,23 @@ _NEAR_RETURN, _CLOSED, _SAME = 0.05, 1e-10, 1e-7
 _IMPROVEMENT = 5
 # Two periods have a common multiple if their ratio is a fraction with at most this denominator, to
 # within this relative tolerance.
-_MOST_DENOMINATOR = 100
+_MAX_DENOMINATOR = 100
 _RATIO_TOLERANCE = 1e-11
 # Trends cancel if their sum is below this share of the largest.
 _CANCELED = 1e-12
 # Newton's method gives up after this many iterations.
-_MOST_ITERATIONS = 30
+_MAX_ITERATIONS = 30
 # The linearization holds at a guess if its error is below this share of the guess's own gap.
-_MOST_NONLINEARITY = 0.1
+_MAX_NONLINEARITY = 0.1
 # The solver takes at least this many steps in a period, so that it cannot step over the forcing.
-_LEAST_STEPS_PER_PERIOD = 8
+_MIN_STEPS_PER_PERIOD = 8
 # The limit on steps is checked after each batch of this many.
 _BATCH_STEPS = 5000
 # A species may be dying out once its logarithm has fallen by this much from the start.
 _DYING_OUT = 20
 # An orbit has a shorter period if it repeats to within a share of its width, at up to this many
 # sampled times.
-_MOST_SAMPLES = 2000
+_MAX_SAMPLES = 2000
 _REPEAT_TOLERANCE = 1e-6
 # An orbit on which every variable stays below this size is at the origin.
 _EXTINCT = 1e-200
@@ -98,7 +98,7 @@ def forcing_period(model: Model) -> float | None:
         return None
     common = max(periods, default=0.0)
     for period in periods:
-        ratio = Fraction(common / period).limit_denominator(_MOST_DENOMINATOR)
+        ratio = Fraction(common / period).limit_denominator(_MAX_DENOMINATOR)
         if not math.isclose(ratio, common / period, rel_tol=_RATIO_TOLERANCE):
             return None
         common *= ratio.denominator
@@ -132,7 +132,7 @@ def _close(
     """
     shooter, y, previous = Shooter(flow, sizes), list(first), math.inf
     shot = first_shot = shooter.shoot(y, period, TOLERANCE)
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         drift = over(along(shot.end, -1, y), sizes)
         if norm(drift) < _CLOSED or previous / 2 < norm(drift) < 100 * _CLOSED:
             break
@@ -147,7 +147,7 @@ def _close(
     )
     if (
         require_linear
-        and norm(nonlinear_part) > _MOST_NONLINEARITY * _gap(first_shot.end, first, sizes) + _SAME
+        and norm(nonlinear_part) > _MAX_NONLINEARITY * _gap(first_shot.end, first, sizes) + _SAME
     ):
         return None
     values = all_multipliers(shot.by_start, shot.integrals[0])
@@ -157,17 +157,17 @@ def _close(
 def _stroboscopic_samples(flow: Flow, period: float) -> Iterator[list[list[float]]]:
     """Yield the latest states at the ends of periods, after each of a series of longer runs."""
     solver, rows = flow.solver(), [flow.start]
-    solver.longest = period / _LEAST_STEPS_PER_PERIOD
+    solver.longest = period / _MIN_STEPS_PER_PERIOD
     yield rows
     for round_index in range(_ROUNDS):
         report("Seeking a cycle", 2**round_index / 2**_ROUNDS)
         for _ in range(_FIRST_ROUND_PERIODS * 2**round_index):
             solver.t = 0.0
             for _ in flow.batches(solver, period, _BATCH_STEPS, StepHook()):
-                if solver.count > _MOST_STEPS:
+                if solver.count > _MAX_STEPS:
                     yield rows
                     return
-            rows = [*rows[-_MOST_PERIODS:], list(solver.y)]
+            rows = [*rows[-_MAX_PERIODS:], list(solver.y)]
         yield rows
 
 
@@ -211,13 +211,13 @@ def _with_least_period(found: PeriodicOrbit) -> PeriodicOrbit | None:
     flow = found.flow.through(found.flow.state(found.y))
     orbit = integrate(flow, found.period, Options(TOLERANCE))
     moments = [t for t in orbit.mesh(0.0, orbit.end) if t < found.period]
-    moments = moments[:: 1 + len(moments) // _MOST_SAMPLES]
+    moments = moments[:: 1 + len(moments) // _MAX_SAMPLES]
     rows = [orbit.coordinates(t) for t in moments]
     sizes = _sizes(flow, rows)
     width = max(_gap(row, rows[0], sizes) for row in rows)
     if width < _SAME or max(abs(x) for row in rows for x in flow.state(row)) < _EXTINCT:
         return None
-    for parts in range(_MOST_PERIODS, 1, -1):
+    for parts in range(_MAX_PERIODS, 1, -1):
         later = (orbit.coordinates((t + found.period / parts) % found.period) for t in moments)
         if all(
             _gap(a, b, sizes) < _REPEAT_TOLERANCE * width for a, b in zip(rows, later, strict=True)

@@ -23,7 +23,7 @@ _EXTRA_SAMPLES = 6
 # A column is dependent if no more than this share of it lies outside the span of the others.
 _RANK_TOLERANCE = 1e-9
 # The divergence that is left must be below this, which is the level of rounding error.
-_MOST_RESIDUAL = 100 * MARGIN * EPSILON
+_MAX_RESIDUAL = 100 * MARGIN * EPSILON
 
 
 def _smooth_piece_at(rates: Sequence[Expr], point: Point) -> list[Expr]:
@@ -62,7 +62,7 @@ def _has_integrating_factor(rates: list[Expr], point: Point, samples: list[Point
     for column in orthonormal(columns, _RANK_TOLERANCE)[0] * 2:
         share = dot(column, target)
         target = [t - share * c for t, c in zip(target, column, strict=True)]
-    return max(map(abs, target)) < _MOST_RESIDUAL
+    return max(map(abs, target)) < _MAX_RESIDUAL
 
 
 def _is_reversible(rates: list[Expr], point: Point, samples: list[Point]) -> bool:

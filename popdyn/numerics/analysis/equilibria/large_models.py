@@ -12,7 +12,7 @@ from popdyn.numerics.maths.newton import Newton
 from popdyn.numerics.maths.search import Point
 
 # The run from the start only supplies a guess for Newton's method, so it is short and inexact.
-_MOST_STEPS = 400
+_MAX_STEPS = 400
 # A species below this share of its usual size is taken to be dying out.
 _RARE = 1e-9
 # That run has this tolerance, and an end time so late that in effect it has none.
@@ -38,7 +38,7 @@ def likely_equilibria(model: Model, rates: Sequence[Expr], usual: Point) -> Iter
         for name, rate in zip(model.variables, rates, strict=True)
     }
     start = usual | model.start
-    orbit = solve_in_part(model.start_at(start), _FOREVER, Options(_TOLERANCE, _MOST_STEPS))
+    orbit = solve_in_part(model.start_at(start), _FOREVER, Options(_TOLERANCE, _MAX_STEPS))
     last = Solution(orbit).final
     surviving = {
         n: e

@@ -47,12 +47,12 @@ from popdyn.numerics.maths.search import Point, same, search
 from popdyn.numerics.progress import report
 
 # Ten species have 1,024 combinations of present and absent. Larger models get only a few.
-_MOST_CASES, _FEW_CASES = 2048, 128
+_MAX_CASES, _FEW_CASES = 2048, 128
 # The search stops when its effort passes this limit. A nonlinear case costs the cube of its number
 # of variables, and a numerical search costs `_SEARCH_COST` times as much.
-_MOST_EFFORT, _SEARCH_COST = 64_000, 10
+_MAX_EFFORT, _SEARCH_COST = 64_000, 10
 # Each kink doubles the number of smooth pieces to be solved.
-_MOST_KINKS = 6
+_MAX_KINKS = 6
 
 INEXACT = "The rates could not be solved exactly, so a numerical search was used; it may miss some."
 # A matrix with unit rows is far from singular if a trial solution is shorter than this. That test
@@ -83,7 +83,7 @@ def _left_out(size: int, count: int) -> str:
 def smooth_pieces(equations: list[Expr]) -> Iterator[list[Expr]]:
     """Yield the equations with each kink replaced by one of its sides, in every combination."""
     kinks = [e for e in walk(*equations) if e.op in ("min", "max", "abs")]
-    if len(kinks) > _MOST_KINKS:
+    if len(kinks) > _MAX_KINKS:
         raise Intractable
     if not kinks:
         yield equations
@@ -159,11 +159,11 @@ class EquilibriumSearch:
                 )
             )
             for case in cases:
-                too_many = count > _MOST_CASES and (size > 1 or done == _FEW_CASES)
-                if too_many or self._effort > _MOST_EFFORT:
+                too_many = count > _MAX_CASES and (size > 1 or done == _FEW_CASES)
+                if too_many or self._effort > _MAX_EFFORT:
                     self._note(_left_out(size, count - done))
                     return False
-                report("Finding equilibria", done / min(count, _MOST_CASES))
+                report("Finding equilibria", done / min(count, _MAX_CASES))
                 self._solve(list(case))
                 done += 1
         return True

@@ -27,17 +27,17 @@ from popdyn.numerics.dynamics.solution import Solution
 # The state is pushed past a fold, or away from zero, by this share of the variable's size.
 _PUSH = 1e-7
 # A leg that takes longer than this has come to rest; one that takes more steps is oscillating.
-_FOREVER, _MOST_STEPS = 1e13, 5000
+_FOREVER, _MAX_STEPS = 1e13, 5000
 # The slow flow contains determinants of this order, whose formulas grow as its factorial.
-_MOST_FAST_VARIABLES = 4
+_MAX_FAST_VARIABLES = 4
 # The slow flow is solved to this tolerance. Errors are measured against at least the second number,
 # which is a share of a variable's usual size, or absolute for a logarithm.
 _TOLERANCE = 1e-10
-_LEAST_SCALE = 1e-4
+_MIN_SCALE = 1e-4
 # A population below this share of its usual size at the end of a leg is set to zero.
 _NEGLIGIBLE = 1e-9
 # A leg is recorded only if some variable moves by more than this share of its usual size.
-_LEAST_MOVEMENT = 1e-5
+_MIN_MOVEMENT = 1e-5
 # Legs that do not move are not recorded, so attempts are limited too: this many for each leg that
 # is asked for or found, and a number of spare ones.
 _ATTEMPTS_PER_LEG = 3
@@ -97,7 +97,7 @@ class _Tracer:
         points[-1] = list(self.state.values())
         spans = zip(before.items(), zip(*points, strict=True), strict=True)
         if any(
-            abs(x - first) > _LEAST_MOVEMENT * self.sizes[n]
+            abs(x - first) > _MIN_MOVEMENT * self.sizes[n]
             for (n, first), column in spans
             for x in column
         ):
@@ -112,7 +112,7 @@ class _Tracer:
     def _jump(self) -> None:
         part = subsystem(self.model.start_at(self.state), self.scales[0])
         try:
-            path = Solution(integrate(flow_of(part), _FOREVER, Options(most_steps=_MOST_STEPS)))
+            path = Solution(integrate(flow_of(part), _FOREVER, Options(max_steps=_MAX_STEPS)))
         except TooLong as error:
             self._record(0, part.variables, Solution(error.partial)._rows(), "oscillation")
         if path.outcome != "completed":
@@ -175,8 +175,8 @@ class _Tracer:
         """Follow the slow flow on one time scale for one leg, and return how the leg ends."""
         names, flow, reasons = self._equations(level, log_sizes)
         every = (*names, *(f"#{name}" for name in log_sizes))
-        scales = [Scale(_LEAST_SCALE * self.sizes[name]) for name in names] + [
-            Scale(_LEAST_SCALE)
+        scales = [Scale(_MIN_SCALE * self.sizes[name]) for name in names] + [
+            Scale(_MIN_SCALE)
         ] * len(log_sizes)
         rows = [[*(self.state[name] for name in names), *log_sizes.values()]]
         solver = Solver(tuple(flow), every, {}, rows[0], scales, _TOLERANCE)
@@ -192,7 +192,7 @@ class _Tracer:
         for step in solver.steps(_FOREVER):
             end, found = first_reason(step)
             rows += [step.at(step.t0 + (end - step.t0) * share) for share in (0.5, 1)]
-            if found or solver.count > _MOST_STEPS:
+            if found or solver.count > _MAX_STEPS:
                 reason = found or "oscillation"
                 break
         ending, _, name = reason.partition(" ")
@@ -241,9 +241,9 @@ def singular_orbit(model: Model, scales: Sequence[Names], *, legs: int = 12) -> 
     groups = [variables_named(model, scale) for scale in scales]
     if len(groups) < 2 or sorted(n for group in groups for n in group) != sorted(model.variables):
         raise PopdynError("Give two or more time scales, with each variable on exactly one.")
-    if len(model.variables) - len(groups[-1]) > _MOST_FAST_VARIABLES:
+    if len(model.variables) - len(groups[-1]) > _MAX_FAST_VARIABLES:
         raise PopdynError(
-            f"A singular orbit can have at most {_MOST_FAST_VARIABLES} variables above the slowest "
+            f"A singular orbit can have at most {_MAX_FAST_VARIABLES} variables above the slowest "
             "scale."
         )
     tracer = _Tracer(model, groups, _ATTEMPTS_PER_LEG * legs)

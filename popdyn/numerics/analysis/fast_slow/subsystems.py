@@ -18,10 +18,10 @@ Names = str | Sequence[str]
 # The entry-exit integral is solved to this tolerance, with errors measured against at least this
 # size.
 _TOLERANCE = 1e-11
-_LEAST_SCALE = 1e-6
+_MIN_SCALE = 1e-6
 # An orbit that has not left after this time, or this many steps, is taken never to leave.
 _FOREVER = 1e15
-_MOST_STEPS = 100_000
+_MAX_STEPS = 100_000
 
 
 def variables_named(model: Model, names: Names) -> list[str]:
@@ -77,7 +77,7 @@ def entry_exit(model: Model, fast: str) -> Moment | None:
     solver = flow.extended(
         {"#log size": flow.rewrite([per_capita_rate])[0]},
         [*flow.start, 0.0],
-        [Scale(_LEAST_SCALE)],
+        [Scale(_MIN_SCALE)],
         _TOLERANCE,
     )
     if not solver.slope[-1] < 0:
@@ -87,7 +87,7 @@ def entry_exit(model: Model, fast: str) -> Moment | None:
             if step.y1[-1] >= 0:
                 t = step.crossing(lambda t, y: y[-1] if t else -1.0)
                 return Moment(t, dict(zip(model.variables, flow.state(step.at(t)), strict=True)))
-            if solver.count > _MOST_STEPS:
+            if solver.count > _MAX_STEPS:
                 break
     except SolutionEnded:
         pass

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, geometric_mean
 
-from popdyn.model.doubts import warn
 from popdyn.model.errors import PopdynError, unknown
 from popdyn.model.formats.observations import Observations, observations
 from popdyn.model.model import Model
 from popdyn.model.variants import shifted_in_time, with_whole_words
-from popdyn.numerics.analysis.fitting import doubts as fit_doubts
+from popdyn.model.warnings import warn
+from popdyn.numerics.analysis.fitting import diagnostics
 from popdyn.numerics.analysis.fitting.problem import Problem
 from popdyn.numerics.analysis.fitting.search import best_fit, warn_of_alternatives
 from popdyn.numerics.analysis.fitting.uncertainty import t_critical, uncertainty
@@ -176,13 +176,13 @@ def fit_observations(
         )
     misfits, rows = problem.misfit(best)
     errors, degrees_of_freedom, noise = uncertainty(problem, best, measured)
-    doubts = list(fit_doubts.about_values(problem, guess, best, errors, rows, measured))
+    messages = list(diagnostics.about_values(problem, guess, best, errors, rows, measured))
     if degrees_of_freedom < 1:
-        doubts = ["There are too few observations to judge the errors."]
-    elif not settled and not doubts:
-        doubts = ["The search was still moving when it stopped, so this may not be the best fit."]
-    for doubt in (*doubts, *fit_doubts.about_noise(problem, noise)):
-        warn(doubt)
+        messages = ["There are too few observations to judge the errors."]
+    elif not settled and not messages:
+        messages = ["The search was still moving when it stopped, so this may not be the best fit."]
+    for message in (*messages, *diagnostics.about_noise(problem, noise)):
+        warn(message)
     warn_of_alternatives(names, best, errors, alternatives)
     fitted, pending, critical_value = (
         problem.model(best),

@@ -5,10 +5,10 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from popdyn.model.doubts import in_words, warn
 from popdyn.model.expressions.printing import readable
 from popdyn.model.formats.observations import Observations
-from popdyn.numerics.analysis.fitting.doubts import is_autocorrelated
+from popdyn.model.warnings import in_words, warn
+from popdyn.numerics.analysis.fitting.diagnostics import is_autocorrelated
 from popdyn.numerics.analysis.fitting.problem import ROUGH, Problem
 from popdyn.numerics.maths.least_squares import Minimum, minimize
 from popdyn.numerics.maths.linear import Vector
@@ -18,7 +18,7 @@ from popdyn.numerics.progress import report
 _COARSE_ROWS = 200
 # The coarse search ends once this many starts have reached the best fit, unless its residuals are
 # autocorrelated, and in any case after the most starts allowed.
-_AGREEING, _MOST_STARTS = 3, 16
+_AGREEING, _MAX_STARTS = 3, 16
 # Gradient matching, which fits the rates to the data's slopes, has this many random starts.
 _SLOPE_STARTS = 12
 # A parameter may change sign only if that lowers the sum of squares by this many variances.
@@ -102,8 +102,8 @@ def _distance(a: Vector, b: Vector) -> float:
 def _multistart(coarse: Problem, guess: list[float], keep: Sequence[bool]) -> list[Minimum]:
     """Minimize from many starts, and return the minima tied for best, nearest the guess first."""
     results: list[Minimum] = []
-    for i, x in zip(range(_MOST_STARTS), _guesses(coarse, guess, keep), strict=False):
-        report("Fitting", i / _MOST_STARTS)
+    for i, x in zip(range(_MAX_STARTS), _guesses(coarse, guess, keep), strict=False):
+        report("Fitting", i / _MAX_STARTS)
         results.append(_descend(coarse, x, keep, direct=i < _DIRECT_STARTS or i % 2 == 0))
         best = min(results)
         ties = [
@@ -113,7 +113,7 @@ def _multistart(coarse: Problem, guess: list[float], keep: Sequence[bool]) -> li
         ]
         if best.cost < math.inf and len(ties) >= _AGREEING:
             convincing = not is_autocorrelated(coarse, coarse.misfit(best.x)[0])
-            if convincing or (len(ties) >= 2 * _AGREEING and 2 * i >= _MOST_STARTS):
+            if convincing or (len(ties) >= 2 * _AGREEING and 2 * i >= _MAX_STARTS):
                 break
     return sorted(ties, key=lambda found: _distance(found.x, guess))
 

@@ -31,7 +31,7 @@ _NULL_COMPONENT = 1e-4
 _REFIT_ITERATIONS = 60
 _REFIT_TOLERANCE = 1e-5
 # Above this many degrees of freedom, an asymptotic formula replaces the finite series for t.
-_MOST_EXACT_DEGREES = 1000
+_MAX_EXACT_DEGREES = 1000
 
 
 class Uncertainty(NamedTuple):
@@ -112,7 +112,7 @@ def uncertainty(problem: Problem, best: Vector, measured: Sequence[str]) -> Unce
 
 def t_critical(degrees_of_freedom: int) -> float:
     """Return the two-sided 95% critical value of Student's t distribution."""
-    if not 0 < degrees_of_freedom <= _MOST_EXACT_DEGREES:
+    if not 0 < degrees_of_freedom <= _MAX_EXACT_DEGREES:
         return 1.959964 + 2.3723 / degrees_of_freedom if degrees_of_freedom > 0 else math.inf
 
     def excess(angle: float) -> float:

@@ -19,11 +19,11 @@ from popdyn.numerics.maths.linear import Vector
 # in a batch of steps is at some other equilibrium.
 _ARRIVED, _ESCAPED, _STILL = 1e-4, 1e9, 2e-5
 # Only an orbit's destination matters, so it is solved loosely, and limited by steps, not by time.
-_TOLERANCE, _MOST_STEPS, _FOREVER = 1e-6, 2000, 1e200
+_TOLERANCE, _MAX_STEPS, _FOREVER = 1e-6, 2000, 1e200
 # This many starts are advanced in one call to the solver.
 _STARTS_PER_CALL = 128
 # An orbit that is followed by itself is tested for rest after each batch of this many steps.
-_BATCH_STEPS = _MOST_STEPS // 8
+_BATCH_STEPS = _MAX_STEPS // 8
 
 
 def name_of(point: Equilibrium) -> str:
@@ -55,7 +55,7 @@ def _follow(
     before = flow.state(solver.y)
     try:
         for _ in flow.batches(solver, _FOREVER, _BATCH_STEPS, hook):
-            if solver.accumulators[0] >= 0 or solver.count > _MOST_STEPS:
+            if solver.accumulators[0] >= 0 or solver.count > _MAX_STEPS:
                 break
             moves = zip(before, before := flow.state(solver.y), widths, strict=True)
             if solver.t >= _FOREVER or all(abs(a - b) < _STILL * w for a, b, w in moves):
@@ -100,7 +100,7 @@ def fates(
 
         for i in range(0, len(points), _STARTS_PER_CALL):
             some = points[i : i + _STARTS_PER_CALL]
-            found = solver_at(flow.start).advance_many(some, _FOREVER, _MOST_STEPS, hook)
+            found = solver_at(flow.start).advance_many(some, _FOREVER, _MAX_STEPS, hook)
             for y, accumulator in zip(some, found, strict=True):
                 yield (
                     _follow(flow, solver_at(y), hook, labels, widths)

@@ -46,7 +46,7 @@ class Expressions:
         types: The type of each local name that has been assigned so far.
         on_error: The statement to run where Python would raise an arithmetic error.
         temporaries: The number of temporaries that the current statement has used.
-        most_temporaries: The largest number that any statement has used.
+        max_temporaries: The largest number that any statement has used.
     """
 
     def __init__(self, outer: Globals) -> None:
@@ -54,7 +54,7 @@ class Expressions:
         self.lines: list[str] = []
         self.types: dict[str, str] = {}
         self.on_error = "throw $undefined;"
-        self.temporaries = self.most_temporaries = 0
+        self.temporaries = self.max_temporaries = 0
 
     def value(self, node: ast.expr) -> Value:
         if (printer := self._PRINTERS.get(type(node))) is None:
@@ -78,7 +78,7 @@ class Expressions:
         """Add a line that assigns `code` to a new temporary, and return its name."""
         name = f"${self.temporaries}"
         self.temporaries += 1
-        self.most_temporaries = max(self.most_temporaries, self.temporaries)
+        self.max_temporaries = max(self.max_temporaries, self.temporaries)
         self.lines.append(f"{name}={code};")
         return name
 

@@ -63,7 +63,7 @@ def _function(node: ast.FunctionDef, outer: Globals) -> str:
     parameters = dict(body.types)
     body.block(node.body)
     outer.functions[node.name] = Signature(tuple(parameters.values()), body.result)
-    names = [*body.types, *(f"${i}" for i in range(body.most_temporaries))][len(parameters) :]
+    names = [*body.types, *(f"${i}" for i in range(body.max_temporaries))][len(parameters) :]
     lines = [*(f"let {name}=0;" for name in names), *body.lines]
     return f"function {node.name}({','.join(parameters)}){{" + "\n".join(lines) + "}"
 

@@ -11,7 +11,6 @@ from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-from popdyn.model.doubts import warn
 from popdyn.model.expressions.calculus import derivative
 from popdyn.model.expressions.printing import to_text
 from popdyn.model.expressions.tree import (
@@ -27,6 +26,7 @@ from popdyn.model.expressions.tree import (
     symbol,
     walk,
 )
+from popdyn.model.warnings import warn
 from popdyn.numerics.codegen.functions import function
 from popdyn.numerics.maths.intervals import Interval, enclose
 from popdyn.numerics.maths.linear import Vector
@@ -35,7 +35,7 @@ from popdyn.numerics.maths.linear import Vector
 # put it on the wrong side.
 _MARGIN = 4e-15
 # The most spans of time that are examined in the search for one breakpoint.
-_MOST_SPANS = 600
+_MAX_SPANS = 600
 _STEEP_FUNCTIONS = ("exp", "tanh", "atan", "cosh", "pow")
 _ONLY_TIME = frozenset([TIME])
 # Bisection ends below this time, so that a change at t = 0 is not followed down to underflow.
@@ -78,7 +78,7 @@ class _SwitchingFunction:
             OverflowError: The interval bounds are too loose to decide.
         """
         pending = [(start, end)]
-        for _ in range(_MOST_SPANS):
+        for _ in range(_MAX_SPANS):
             if not pending:
                 return None
             a, b = span = pending.pop()

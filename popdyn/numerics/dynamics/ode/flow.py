@@ -54,7 +54,7 @@ _DIVERGING_CHANGE = 3e-5
 # The cap on an exponent in the denominator of a sigmoid, safely short of overflow.
 _MAX_EXPONENT = num(600)
 # With more thresholds than this none is checked, since each adds work to every step.
-_MOST_THRESHOLDS = 64
+_MAX_THRESHOLDS = 64
 # The absolute error of a logarithm is its variable's relative error, so its size has little weight.
 _LOGARITHM_SCALE = Scale(1.0, 1e-4)
 # The error floor for a variable that may approach zero but cannot cross it, which makes its error
@@ -104,7 +104,7 @@ def _thresholds(rates: tuple[Expr, ...], variables: tuple[str, ...]) -> tuple[Ex
     """Expressions that change sign where the state crosses a switch in the rates.
 
     They keep one step from crossing two switches, so the result is empty unless there are at least
-    two. It is also empty if there are more than `_MOST_THRESHOLDS`.
+    two. It is also empty if there are more than `_MAX_THRESHOLDS`.
     """
     gaps = [sub(*e.args[:2]) for e in walk(*rates) if e.op in ("pick", "min", "max")]
     found: dict[Expr, None] = {}
@@ -112,7 +112,7 @@ def _thresholds(rates: tuple[Expr, ...], variables: tuple[str, ...]) -> tuple[Ex
         sizes = [e for e in walk(gap) if e.op == "abs"]
         sides = [replace(gap, {e: side}) for e in sizes[:1] for side in (*e.args, neg(*e.args))]
         found |= dict.fromkeys(sides or [gap])
-    return tuple(found) if 1 < len(found) <= _MOST_THRESHOLDS else ()
+    return tuple(found) if 1 < len(found) <= _MAX_THRESHOLDS else ()
 
 
 @lru_cache(maxsize=128)

@@ -44,7 +44,7 @@ def integrate(flow: Flow, until: float, options: Options) -> Trajectory:
     Raises:
         TooLong: The run needs more steps than the options allow.
     """
-    tolerance, most_steps, method, stop = options
+    tolerance, max_steps, method, stop = options
     steps = Steps(len(flow.names))
     if not flow.names:
         return Trajectory(flow, steps, SolutionEnded("completed", until, []))
@@ -52,7 +52,7 @@ def integrate(flow: Flow, until: float, options: Options) -> Trajectory:
     solver = flow.solver(tolerance=tolerance)
     solver.longest = longest
     if method is None and stop is None:
-        batches = flow.batches(solver, until, min(most_steps, _BATCH))
+        batches = flow.batches(solver, until, min(max_steps, _BATCH))
     else:
         source = flow.steps(solver, until)
         if method is not None:
@@ -62,12 +62,12 @@ def integrate(flow: Flow, until: float, options: Options) -> Trajectory:
     try:
         for batch in batches:
             steps.extend(batch)
-            if len(steps) >= min(next_report, most_steps) and (last := steps[-1]).t1 < until:
+            if len(steps) >= min(next_report, max_steps) and (last := steps[-1]).t1 < until:
                 next_report += _BATCH
                 report("Solving", last.t1 / until)
-                if len(steps) >= most_steps:
+                if len(steps) >= max_steps:
                     reached = SolutionEnded("completed", last.t1, last.y1)
-                    raise TooLong(Trajectory(flow, steps, reached), most_steps)
+                    raise TooLong(Trajectory(flow, steps, reached), max_steps)
     except SolutionEnded as ended:
         return Trajectory(flow, steps, ended)
     return Trajectory(flow, steps, SolutionEnded("completed", until, steps[-1].y1))

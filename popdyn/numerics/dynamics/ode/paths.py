@@ -13,9 +13,9 @@ from popdyn.numerics.dynamics.protocol import DRAWING_TOLERANCE
 # The number of steps between checks on whether an orbit has left the window.
 _BATCH = 300
 # An orbit that stays in the window is cut off after about this many steps, to keep drawing fast.
-_MOST_STEPS = 1500
+_MAX_STEPS = 1500
 # The approximate limit on the number of points in one polyline.
-_MOST_POINTS = 40_000
+_MAX_POINTS = 40_000
 
 
 def polyline_columns(
@@ -26,7 +26,7 @@ def polyline_columns(
     `widths` holds the width of each variable's visible range.
     """
     shown = [widths[i] for i in flow.moving]
-    return flow.columns(refined(steps.numbers, flow.sides, shown, since, until, _MOST_POINTS))
+    return flow.columns(refined(steps.numbers, flow.sides, shown, since, until, _MAX_POINTS))
 
 
 def path_within(
@@ -41,7 +41,7 @@ def path_within(
         for batch in flow.batches(solver, until, _BATCH):
             steps.extend(batch)
             parts = zip(flow.state(solver.y), spans, widths, strict=True)
-            if solver.count > _MOST_STEPS or any(not a - w <= x <= b + w for x, (a, b), w in parts):
+            if solver.count > _MAX_STEPS or any(not a - w <= x <= b + w for x, (a, b), w in parts):
                 break
     _, *columns = polyline_columns(flow, steps, widths, 0.0, until)
     count = None

@@ -53,7 +53,7 @@ def predictions(
     steps, step = flow.steps(solver, times[-1]), None
     for t in times:
         try:
-            while solver.t < t and solver.count < options.most_steps:
+            while solver.t < t and solver.count < options.max_steps:
                 step = next(steps)
         except SolutionEnded:
             raise OverflowError from None

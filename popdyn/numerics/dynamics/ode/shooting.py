@@ -22,7 +22,7 @@ from popdyn.numerics.maths.linear import (
 )
 
 # The default limit on the steps in one shot, so that a poor guess fails in bounded time.
-_MOST_STEPS = 200_000
+_MAX_STEPS = 200_000
 # The number of steps between checks of that limit.
 _BATCH = 5000
 # The cap on an exponent, just short of where `exp` overflows.
@@ -89,7 +89,7 @@ class Shooter:
         duration: float,
         tolerance: float,
         values: Mapping[str, float] | None = None,
-        most_steps: int = _MOST_STEPS,
+        max_steps: int = _MAX_STEPS,
     ) -> Shot:
         """Integrate the orbit and its variational equations from y for the time `duration`.
 
@@ -103,7 +103,7 @@ class Shooter:
         )
         while solver.t < duration:
             solver.advance(duration, _BATCH, self.hook)
-            if solver.count > most_steps:
+            if solver.count > max_steps:
                 raise StepFailure
         cut = n + n * self.width
         rows = [

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from operator import sub
 
-from popdyn.model.doubts import warn
 from popdyn.model.errors import PopdynError
 from popdyn.model.expressions.calculus import derivatives
 from popdyn.model.expressions.tree import UNDEFINED, Expr, add, mul, symbol, walk
 from popdyn.model.model import Model
+from popdyn.model.warnings import warn
 from popdyn.numerics.codegen.functions import listed, total
 from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
 from popdyn.numerics.dynamics.ode.jumps import Saltation, expressions_in, jumps_of

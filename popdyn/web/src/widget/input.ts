@@ -5,7 +5,7 @@ type Edit = (settings: Settings, spec: Spec) => void;
 
 const DEGREES_PER_PIXEL = 0.5;
 // The limits, in degrees, on how far a 3-D view may be tilted.
-const [LEAST_TILT, GREATEST_TILT] = [-25, 70];
+const [MIN_TILT, GREATEST_TILT] = [-25, 70];
 
 /** A slider for an initial value is named after its variable, as in `x(0)`. */
 export const isInitialValue = (name: string) => name.endsWith("(0)");
@@ -70,7 +70,7 @@ export class PendingInput {
       const [azimuth, tilt] = settings.turn;
       settings.turn = [
         (azimuth - across * DEGREES_PER_PIXEL) % 360,
-        Math.min(Math.max(tilt + down * DEGREES_PER_PIXEL, LEAST_TILT), GREATEST_TILT),
+        Math.min(Math.max(tilt + down * DEGREES_PER_PIXEL, MIN_TILT), GREATEST_TILT),
       ];
     });
   }

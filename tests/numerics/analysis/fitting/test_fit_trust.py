@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit
 
 from popdyn import Model, fit, simulate
-from popdyn.model.doubts import collecting
+from popdyn.model.warnings import collecting
 from popdyn.numerics.analysis.fitting.uncertainty import t_critical
 
 GROWTH = Model("N' = r*N; r = 1")

@@ -159,7 +159,7 @@ def test_events_and_means():
 
 def test_work_is_bounded():
     with pytest.raises(PopdynError, match="reached only"):
-        integrate(Flow(load("romeo-juliet"), [1, 0]), 1e12, Options(most_steps=500))
+        integrate(Flow(load("romeo-juliet"), [1, 0]), 1e12, Options(max_steps=500))
     with pytest.raises(PopdynError, match="samples"):
         simulate(load("logistic"), 1e9, step=1e-3)
 

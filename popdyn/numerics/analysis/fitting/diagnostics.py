@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from popdyn.model.doubts import in_words
 from popdyn.model.expressions.printing import readable
+from popdyn.model.warnings import in_words
 from popdyn.numerics.analysis.fitting.problem import Problem
 from popdyn.numerics.maths.linear import Matrix, Vector, dot, norm, transpose
 
@@ -14,11 +14,11 @@ _EXACT = 1e-5
 # A value has run away if it has moved by this factor and the data do not constrain it.
 _RUNAWAY_FACTOR = 100
 # A warning is given if one variable's residuals are more than this many times another's.
-_MOST_SPREAD_RATIO = 4
+_MAX_SPREAD_RATIO = 4
 # Autocorrelation is judged only from at least this many successive differences. It must exceed both
 # this level and two standard errors.
-_LEAST_DIFFERENCES = 5
-_LEAST_AUTOCORRELATION = 0.55
+_MIN_DIFFERENCES = 5
+_MIN_AUTOCORRELATION = 0.55
 # A variable's spread is compared with the others' only if it has more residuals than this.
 _FEW_RESIDUALS = 5
 
@@ -41,11 +41,11 @@ def is_autocorrelated(problem: Problem, residuals: Vector) -> bool:
     means = [[sum(same) / len(same) for same in own.values()] for own in series.values()]
     differences = [b - a for own in means for a, b in pairwise(own)]
     total = sum(dot(own, own) for own in means)
-    if len(differences) < _LEAST_DIFFERENCES or not total:
+    if len(differences) < _MIN_DIFFERENCES or not total:
         return False
     return bool(
         1 - dot(differences, differences) / total / 2
-        > max(_LEAST_AUTOCORRELATION, 2 / math.sqrt(len(differences)))
+        > max(_MIN_AUTOCORRELATION, 2 / math.sqrt(len(differences)))
     )
 
 
@@ -93,7 +93,7 @@ def about_noise(problem: Problem, noise: Vector) -> Iterator[str]:
         n: own for n, own in _by_variable(problem, noise).items() if len(own) > _FEW_RESIDUALS
     }
     spreads = sorted((norm(own) / math.sqrt(len(own)), name) for name, own in series.items())
-    if spreads and spreads[-1][0] > _MOST_SPREAD_RATIO * spreads[0][0]:
+    if spreads and spreads[-1][0] > _MAX_SPREAD_RATIO * spreads[0][0]:
         yield (
             f"The residuals of {spreads[-1][1]} are far larger than those of {spreads[0][1]}, but "
             f"the errors take them to be alike.{' Compare logarithms instead.' * (not problem.log)}"
