@@ -1,11 +1,13 @@
 """The public names, as programs, type checkers and released courses see them."""
 
 import ast
+import json
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from surface import surface
 
 import popdyn
 
@@ -24,6 +26,19 @@ def test_the_reference_page_of_a_released_course_can_place_every_name():
     """Such a course has its own copy of that page, which knows only these folders."""
     folders = {getattr(popdyn, name).__module__.split(".")[1] for name in popdyn.__all__}
     assert folders <= {"model", "catalog", "numerics", "symbolic", "scenes", "site"}
+
+
+def test_every_released_call_and_attribute_is_still_there():
+    """A later version may add parameters, if they are optional and move none of the old ones."""
+    released = json.loads(Path(__file__).with_name("released-api.json").read_text("utf-8"))
+    present = surface()
+    assert released.keys() <= present.keys()
+    for name, before in released.items():
+        assert (before is None) == (present[name] is None), name
+        old, new = ((parameters or "").split() for parameters in (before, present[name]))
+        positional = [p for p in old if p[0] != "*"]
+        assert new[: len(positional)] == positional and set(old) <= set(new), name
+        assert all(p.endswith("=") for p in set(new) - set(old)), name
 
 
 @pytest.mark.slow
