@@ -117,6 +117,14 @@ def executed(source: str, helpers: Sequence[Helper] = ()) -> dict[str, Any]:
     return scope
 
 
+def printed(source: str, helpers: Sequence[Helper] = ()) -> str:
+    """Generated source as JavaScript, without the scripts of the helpers that it calls."""
+    signatures = {
+        f.__name__: Signature(("float",) * f.__code__.co_argcount, "float") for f in helpers
+    }
+    return translate(source, signatures)
+
+
 def generated(source: str, names: Sequence[str], helpers: Sequence[Helper] = ()) -> list[Kernel]:
     """Compile source that was generated for a model into kernels.
 
@@ -128,11 +136,8 @@ def generated(source: str, names: Sequence[str], helpers: Sequence[Helper] = ())
     if not scripts_allowed():
         scope = executed(source, helpers)
         return [scope[name] for name in names]
-    signatures = {
-        f.__name__: Signature(("float",) * f.__code__.co_argcount, "float") for f in helpers
-    }
     scripts = [_script_of(module) for module in dict.fromkeys(f.__module__ for f in helpers)]
-    return _from_script("\n".join([*scripts, translate(source, signatures)]), names)
+    return _from_script("\n".join([*scripts, printed(source, helpers)]), names)
 
 
 @cache

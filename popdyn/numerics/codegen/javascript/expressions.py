@@ -44,6 +44,7 @@ class Expressions:
     Attributes:
         lines: The JavaScript so far.
         types: The type of each local name that has been assigned so far.
+        bound: Those of them that have a value on every path to the present line.
         on_error: The statement to run where Python would raise an arithmetic error.
         temporaries: The number of temporaries that the current statement has used.
         max_temporaries: The largest number that any statement has used.
@@ -53,6 +54,7 @@ class Expressions:
         self.outer = outer
         self.lines: list[str] = []
         self.types: dict[str, str] = {}
+        self.bound: set[str] = set()
         self.on_error = "throw $undefined;"
         self.temporaries = self.max_temporaries = 0
 
@@ -114,13 +116,13 @@ class Expressions:
         return "".join(inner), value
 
     def _name(self, node: ast.Name) -> Value:
-        if node.id in self.types:
+        if node.id in self.bound:
             return Value(node.id, self.types[node.id])
         if node.id in self.outer.constants:
             return self.outer.constants[node.id]
         if (meaning := self.outer.built_in.get(node.id)) in CONSTANTS:
             return Value(CONSTANTS[meaning], FLOAT)
-        raise Untranslatable(node, "It has not been given a value.")
+        raise Untranslatable(node, "It may not have been given a value.")
 
     def _constant(self, node: ast.Constant) -> Value:
         value = node.value

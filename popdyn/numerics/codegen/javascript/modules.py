@@ -1,7 +1,7 @@
 """A module's imports, constants and functions as JavaScript."""
 
 import ast
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from popdyn.numerics.codegen.javascript.expressions import Expressions
 from popdyn.numerics.codegen.javascript.language import (
@@ -17,7 +17,7 @@ from popdyn.numerics.codegen.javascript.language import (
     Untranslatable,
     Value,
 )
-from popdyn.numerics.codegen.javascript.statements import Body
+from popdyn.numerics.codegen.javascript.statements import Body, always_ends_in
 
 
 def _spelling(node: ast.expr) -> str | None:
@@ -38,22 +38,12 @@ def _annotated(node: ast.expr | None, default: str) -> str:
     return kind
 
 
-def _always_returns(nodes: Sequence[ast.stmt]) -> bool:
-    match nodes[-1] if nodes else None:
-        case ast.If(body=first, orelse=second):
-            return _always_returns(first) and _always_returns(second)
-        case ast.Try(body=first, handlers=[handler]):
-            return _always_returns(first) and _always_returns(handler.body)
-        case last:
-            return isinstance(last, ast.Return)
-
-
 def _function(node: ast.FunctionDef, outer: Globals) -> str:
     given = node.args
     unusual = given.posonlyargs or given.vararg or given.kwonlyargs or given.kwarg or given.defaults
     if unusual or any(_spelling(x) != "portable" for x in node.decorator_list):
         raise Untranslatable(node, "It may have only plain parameters.")
-    if not _always_returns(node.body):
+    if not always_ends_in(node.body, (ast.Return,)):
         raise Untranslatable(node, "It must end by returning a value.")
     outer.require_free(node.name, node)
     body = Body(outer)

@@ -15,6 +15,19 @@ from popdyn.numerics.codegen.javascript.language import (
     converts,
 )
 
+_JUMPS = (ast.Return, ast.Break, ast.Continue)
+
+
+def always_ends_in(nodes: Sequence[ast.stmt], kinds: tuple[type[ast.stmt], ...]) -> bool:
+    """Whether every path through a block ends in a statement of one of these kinds."""
+    match nodes[-1] if nodes else None:
+        case ast.If(body=first, orelse=second):
+            return always_ends_in(first, kinds) and always_ends_in(second, kinds)
+        case ast.Try(body=first, handlers=[handler]):
+            return always_ends_in(first, kinds) and always_ends_in(handler.body, kinds)
+        case last:
+            return isinstance(last, kinds)
+
 
 class Body(Expressions):
     """Prints the statements of one function. `result` is the type that it returns, once known."""
@@ -25,7 +38,8 @@ class Body(Expressions):
         self._tries = 0
 
     def declare(self, name: str, kind: str, node: ast.AST) -> None:
-        """Note a local name's type, which it must keep."""
+        """Note that a local name has been given a value, whose type it must keep."""
+        self.bound.add(name)
         if name not in self.types:
             self.outer.require_free(name, node)
             self.types[name] = kind
@@ -59,13 +73,16 @@ class Body(Expressions):
             case ast.AugAssign(target=ast.Name() as name):
                 self._assign(name, self.value(ast.BinOp(name, node.op, node.value)))
             case ast.If():
-                self._braced(f"if({self.test(node.test).code})", node.body)
+                self.lines.append(f"if({self.test(node.test).code}){{")
+                taken = self._branch(node.body)
                 if node.orelse:
-                    self._braced("else", node.orelse)
+                    self.lines.append("}else{")
+                self._join(taken, self._branch(node.orelse))
+                self.lines.append("}")
             case ast.While(orelse=[]):
                 self.lines.append("for(;;){")
                 self.lines.append(f"if(!{self.test(node.test).code})break;")
-                self.block(node.body)
+                self._branch(node.body)
                 self.lines.append("}")
             case ast.For(iter=ast.Call(func=ast.Name(id="range"), keywords=[]) as call, orelse=[]):
                 self._for_range(node, call)
@@ -82,10 +99,20 @@ class Body(Expressions):
             case _:
                 raise Untranslatable(node)
 
-    def _braced(self, opening: str, nodes: Sequence[ast.stmt]) -> None:
-        self.lines.append(opening + "{")
+    def _branch(self, nodes: Sequence[ast.stmt]) -> set[str] | None:
+        """Print a block that may be skipped, and return the names that are bound at its end.
+
+        The result is None if the block always jumps away before its end.
+        """
+        before, self.bound = self.bound, set(self.bound)
         self.block(nodes)
-        self.lines.append("}")
+        after, self.bound = self.bound, before
+        return None if always_ends_in(nodes, _JUMPS) else after
+
+    def _join(self, *branches: set[str] | None) -> None:
+        """Continue after alternative branches, with the names that all of them leave bound."""
+        if arriving := [bound for bound in branches if bound is not None]:
+            self.bound = set.intersection(*arriving)
 
     def _assign(self, target: ast.expr, value: Value) -> None:
         if isinstance(target, ast.Name):
@@ -124,8 +151,10 @@ class Body(Expressions):
             self.fail_if(f"{step}===0")
         condition = "$i<$stop" if increasing else "$step>0?$i<$stop:$i>$stop"
         self.lines.append(f"for(let $i={start},$stop={stop},$step={step};{condition};$i+=$step){{")
+        before = set(self.bound)
         self._assign(node.target, Value("$i", INT))
         self.block(node.body)
+        self.bound = before
         self.lines.append("}")
 
     def _try_except(self, node: ast.Try, handler: ast.ExceptHandler) -> None:
@@ -139,10 +168,10 @@ class Body(Expressions):
         body, whole = f"$try{self._tries}", f"$tried{self._tries}"
         outer, self.on_error = self.on_error, f"break {body};"
         self.lines.append(f"{whole}:{{{body}:{{")
-        self.block(node.body)
+        succeeded = self._branch(node.body)
         self.lines.append(f"break {whole};}}")
         self.on_error = outer
-        self.block(handler.body)
+        self._join(succeeded, self._branch(handler.body))
         self.lines.append("}")
 
     def _return(self, node: ast.Return, value: Value) -> None:

@@ -146,7 +146,7 @@ def integrate(given: Numbers):
 {first_rates}
         speed = max({speeds}, 0.0) if {total_rate} < inf else nan
     except UNDEFINED:
-        speed = nan
+        speed = {rates} = nan
     if speed != speed:
         why = {stuck}
     elif h == 0:
@@ -170,7 +170,13 @@ def integrate(given: Numbers):
 {attempt}
             error = ({squares}) / allowed
         except UNDEFINED:
-            error = nan
+            if h > shortest:
+                h *= {shrink}
+                grow = 1.0
+                continue
+            forced += 1.0 if {explicit} else 0.0
+            why = {stuck} if {explicit} else {switch}
+            break
         if not (error <= 1.0 and {total_size} < inf):
             if h > shortest:
                 h *= max({shrink}, {safety} * error**-0.1) if error > 1 else {shrink}
@@ -279,6 +285,7 @@ def source(writer: LoopWriter, method: Method, hook: StepHook, layout: LoopLayou
         state_count=2 + len(state),
         first_rates=block(writer.evaluate(writer.rates, vector("k"), "y", "t"), 2),
         speeds=", ".join(f"abs(k_{i}) / (floor_{i} + 2 * weight_{i} * abs(y_{i}))" for i in each),
+        rates=" = ".join(vector("k")),
         total_rate=total([f"abs({k})" for k in vector("k")]),
         attempt=block(method.lines(writer), 3),
         squares=total([f"{x} * {x}" for x in vector("scaled_error")]),
