@@ -121,7 +121,7 @@ def test_a_snapshot_that_never_finishes_is_given_up(visit, host, usual, stage):
     listen = "(window.channel = new BroadcastChannel('test')).onmessage = () => window.stuck = true"
     page = visit(LESSON, f"{HOLD_WATCHDOG};{listen}")
     page.locator("popdyn-widget").first.scroll_into_view_if_needed()
-    page.wait_for_function("window.expire" + " && window.stuck" * (stage == "restore"))
+    page.wait_for_function("!!window.expire" + " && window.stuck" * (stage == "restore"))
     assert not fell_back(host)
     page.evaluate("expire()")
     assert results(page) == usual and fell_back(host)
