@@ -3,10 +3,11 @@
 import json
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from importlib import metadata, util
+from itertools import groupby
 from pathlib import Path
-from zipfile import ZipFile
+from zipfile import ZipFile, ZipInfo
 
 from popdyn.numerics.codegen.javascript.modules import translate
 from popdyn.scenes.drawing.style import COLORS, DASHES, HEIGHT, WIDTH
@@ -15,6 +16,8 @@ from popdyn.site.node import WEB, cached, packages, script
 
 # The parts of the package that run in a browser.
 _IN_BROWSER = ("model", "catalog", "numerics", "scenes", "symbolic", "lab", "worker")
+# Those that no lesson's widget imports. They have an archive of their own, which the lab fetches.
+LAB_ONLY = ("catalog", "lab", "model/formats", "numerics/analysis/fitting", "symbolic")
 # A browser must lay out memory as Node did for the snapshot, so both start Pyodide with these
 # options and not with defaults of their own.
 _PYODIDE_OPTIONS = {"env": {"PYTHONHASHSEED": "0", "LANG": "C.UTF-8"}, "_sysExecutable": "python"}
@@ -45,25 +48,34 @@ def _compiled(name: str, key: str, sources: Iterable[tuple[str, Path]] = ()) -> 
     return cached(f"{name}-{digest([key, tools, packages().parent.name])}", make)
 
 
-def _snapshot(*full_archives: Path) -> Path:
-    """A folder with a snapshot of Python's memory after startup, and each archive split in two.
+def _split(archive: Path, folder: Path, in_snapshot: Container[str]) -> None:
+    """Write an archive's entries into separate archives, by when a browser needs them.
 
     `NAME-preloaded.zip` has the modules that the snapshot holds, and is fetched only by a browser
-    that cannot restore it. `NAME.zip` has the rest.
+    that cannot restore it. `NAME-lab.zip` has those of `LAB_ONLY`, and `NAME.zip` has the rest.
     """
+    for_the_lab = tuple(f"{PACKAGE.name}/{part}/" for part in LAB_ONLY)
+
+    def suffix(entry: ZipInfo) -> str:
+        if entry.filename in in_snapshot:
+            return "-preloaded"
+        return "-lab" if entry.filename.startswith(for_the_lab) else ""
+
+    with ZipFile(archive) as source:
+        for ending, entries in groupby(sorted(source.infolist(), key=suffix), suffix):
+            with ZipFile(folder / f"{archive.stem}{ending}.zip", "w") as part:
+                for entry in entries:
+                    part.writestr(entry, source.read(entry), compresslevel=9)
+
+
+def _snapshot(*full_archives: Path) -> Path:
+    """A folder with a snapshot of Python's memory after startup, and the parts of each archive."""
 
     def make(folder: Path) -> None:
         files = script("snapshot.ts", *full_archives, given=json.dumps(_PYODIDE_OPTIONS))
         in_snapshot = {file.partition(".zip/")[2] for file in files.split()}
         for path in full_archives:
-            with (
-                ZipFile(path) as source,
-                ZipFile(folder / path.name, "w") as rest,
-                ZipFile(folder / f"{path.stem}-preloaded.zip", "w") as preloaded,
-            ):
-                for entry in source.infolist():
-                    part = preloaded if entry.filename in in_snapshot else rest
-                    part.writestr(entry, source.read(entry), compresslevel=9)
+            _split(path, folder, in_snapshot)
         shipped = (folder / name for name in ("memory.bin", *(path.name for path in full_archives)))
         script("snapshot.ts", *full_archives, *shipped, given=json.dumps(_PYODIDE_OPTIONS))
 
@@ -71,6 +83,7 @@ def _snapshot(*full_archives: Path) -> Path:
         WEB / name for name in ("build/snapshot.ts", "build/linking.ts", "src/startup.ts")
     )
     key = [*(path.parent.name for path in full_archives), json.dumps(_PYODIDE_OPTIONS), tools]
+    key += LAB_ONLY
     return cached(f"started-{digest(key)}", make)
 
 

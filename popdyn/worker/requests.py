@@ -40,7 +40,7 @@ def _answer(request: dict[str, Any], printer: Callable[[str], None] | None) -> A
         return _draw(request)
     if request["op"] == "check":
         return check(request["question"], request["answer"])
-    # Only the lab's page fetches the parts of the standard library that these need.
+    # Only the lab's page fetches the archive that holds these.
     from popdyn.lab.notebook import PRINTER
     from popdyn.lab.operations import OPERATIONS
 

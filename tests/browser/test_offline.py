@@ -49,7 +49,7 @@ def test_visited_pages_work_offline(course, visitor):
         until(page, KEPT, [f"{LESSON}$", *RUNTIME])
         page.goto(host.url + "lab/")
         wake(page)
-        until(page, KEPT, ["lab/$", "editor"])
+        until(page, KEPT, ["lab/$", "editor", "popdyn-lab"])
         host.refuse = ["/"]
         page.reload()
         page.get_by_label("Equations").fill("z' = 3 - z; z(0) = 0")
@@ -114,7 +114,7 @@ def test_a_new_edition_completes_an_older_runtime_and_frees_its_space(course, vi
         page.evaluate(older, host.url)
         page.evaluate("async () => { await navigator.serviceWorker.register('service-worker.js') }")
         until(page, "async () => !(await caches.keys()).some((name) => /older|memory/.test(name))")
-        assert page.evaluate(KEPT, RUNTIME if allowed else FALLBACK)
+        assert page.evaluate(KEPT, [*(RUNTIME if allowed else FALLBACK), "popdyn-lab"])
         assert not page.evaluate(KEPT, ["preloaded" if allowed else "bin$"])
 
 
@@ -150,6 +150,7 @@ def test_the_course_works_offline_where_the_snapshot_is_blocked(course, visitor,
             page.get_by_role("button", name="Save the whole course").click()
             expect(page.get_by_role("button", name="Saved for offline use")).to_be_visible()
         until(page, KEPT, ["lab/$", "editor", r"/worker\.\w+\.js$", "interpreter", *FALLBACK])
+        until(page, KEPT, ["popdyn-lab"])
         assert not page.evaluate(KEPT, ["bin$"])
         host.refuse = ["/"]
         # A new tab does not know that the snapshot failed, so it tries that first.

@@ -85,6 +85,6 @@ def test_weight(visit, host, site):
     runtime = [
         path for path in host.asked if re.search(r"/runtime/|popdyn/(worker|interpreter)", path)
     ]
-    assert 2e6 < weight(runtime) < 7e6 and not any("preloaded" in path for path in runtime)
+    assert 2e6 < weight(runtime) < 7e6 and not re.search("preloaded|-lab", str(runtime))
     shared = weight(path for path in host.asked if path not in runtime)
     assert 1e5 < shared + max(weight([f"{lesson}index.html"]) for lesson in LESSONS) < 5e5

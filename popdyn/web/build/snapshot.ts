@@ -5,7 +5,7 @@ import { registerHooks } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
-import { PRELOAD, TUNE_COLLECTOR } from "../src/startup.ts";
+import { PACKAGE_PATH, PRELOAD, TUNE_COLLECTOR } from "../src/startup.ts";
 import { LOADER, linkingLess } from "./linking.ts";
 
 interface Emscripten {
@@ -106,6 +106,6 @@ const python = await loadPyodide({
     return create(settings);
   },
 });
-python.FS.writeFile("/lib/popdyn.zip", readFileSync(ours));
+python.FS.writeFile(PACKAGE_PATH, readFileSync(ours));
 process.stdout.write(python.runPython(IMPORTS));
 if (out) writeMemory(out);

@@ -3,7 +3,7 @@ import type { PyodideInterface } from "pyodide";
 import { compile, type Download, download, fetchAll } from "./downloads.ts";
 import { SNAPSHOT_FILE, type StartMode, startFiles } from "./runtime-files.ts";
 import { restoreFrom, unpack } from "./snapshot.ts";
-import { PRELOAD, TUNE_COLLECTOR } from "./startup.ts";
+import { PACKAGE_PATH, PRELOAD, TUNE_COLLECTOR } from "./startup.ts";
 import { joinArchives } from "./zip.ts";
 
 /** Pyodide only logs a failed download and then waits forever, so failures are reported here. */
@@ -93,7 +93,7 @@ export async function loadPython(
       return module;
     },
   });
-  python.FS.writeFile("/lib/popdyn.zip", await ours);
+  python.FS.writeFile(PACKAGE_PATH, await ours);
   if (!memory) python.runPython(PRELOAD + TUNE_COLLECTOR);
   // Preloading leaves the generator with a fixed seed, which every reader would otherwise share.
   python.pyimport("random").seed();

@@ -1,9 +1,12 @@
 // Python code that runs before the first request: in the build when it takes the snapshot, and in
 // the worker when it starts without one.
 
+/** Where our package's archive lies in Pyodide's file system. */
+export const PACKAGE_PATH = "/lib/popdyn.zip";
+
 export const PRELOAD = `
 import gc, sys
-sys.path.append("/lib/popdyn.zip")
+sys.path.append("${PACKAGE_PATH}")
 import popdyn.worker.preload
 popdyn.worker.preload.preload()`;
 

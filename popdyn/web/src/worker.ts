@@ -2,8 +2,10 @@
 import type { PyodideInterface } from "pyodide";
 import { fetchAll } from "./downloads.ts";
 import { loadPython } from "./loader.ts";
-import type { StartMode } from "./runtime-files.ts";
+import { LAB_FILE, type StartMode } from "./runtime-files.ts";
+import { PACKAGE_PATH } from "./startup.ts";
 import type { Job, Report } from "./types.ts";
+import { joinArchives } from "./zip.ts";
 
 // After this many milliseconds without a job, the worker has time to warm up.
 const IDLE_DELAY = 250;
@@ -55,8 +57,14 @@ async function start(): Promise<{ python: PyodideInterface; handle: Handler }> {
 }
 
 async function install(python: PyodideInterface, name: string, bytes: Promise<ArrayBuffer>) {
-  python.FS.writeFile(`/lib/${name}`, new Uint8Array(await bytes));
-  python.runPython(`import sys; sys.path.append("/lib/${name}")`);
+  const archive = new Uint8Array(await bytes);
+  if (name === LAB_FILE) {
+    python.FS.writeFile(PACKAGE_PATH, joinArchives(python.FS.readFile(PACKAGE_PATH), archive));
+    python.runPython(`import sys; sys.path_importer_cache["${PACKAGE_PATH}"].invalidate_caches()`);
+  } else {
+    python.FS.writeFile(`/lib/${name}`, archive);
+    python.runPython(`import sys; sys.path.append("/lib/${name}")`);
+  }
   installed.add(name);
 }
 

@@ -1,11 +1,12 @@
 // The lab's table of data, and the fit of the model to it.
+
 import { findAll, make } from "../dom.ts";
-import { python } from "../python.ts";
 import type { Values } from "../types.ts";
 import { button, checkbox } from "./controls.ts";
 import { download, filePicker } from "./files.ts";
-import { FULL_STDLIB, Job, section } from "./job.ts";
+import { Job, section } from "./job.ts";
 import { type Output, showOutputs } from "./outputs.ts";
+import { callLab, FULL_STDLIB } from "./requests.ts";
 import type { FitChoices } from "./state.ts";
 import type { LabStore } from "./store.ts";
 
@@ -101,7 +102,7 @@ export class FitTool {
 
   private async open(name: string, data: string): Promise<void> {
     const isWorkbook = data.startsWith(ZIP_SIGNATURE) || /\.xlsx$/i.test(name);
-    const { text, outputs } = await python.call<{ text: string; outputs: Output[] }>(
+    const { text, outputs } = await callLab<{ text: string; outputs: Output[] }>(
       this,
       { op: "decode", state: this.store.modelState, name, data },
       isWorkbook ? FULL_STDLIB : [],
@@ -116,7 +117,7 @@ export class FitTool {
     if (data.length > LARGEST_TABLE) throw new Error("The table is over the limit of 10 MB.");
     const { columns, rows, log } = this.choices;
     this.exporter.hidden = true;
-    const found = await python.call<Fitted>(this.job, {
+    const found = await callLab<Fitted>(this.job, {
       op: "fit",
       state: this.store.modelState,
       text: data,

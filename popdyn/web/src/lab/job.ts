@@ -4,10 +4,6 @@ import { type Progress, python, Stopped } from "../python.ts";
 import { button } from "./controls.ts";
 import { type Output, showOutputs } from "./outputs.ts";
 
-/** The archives that hold the rest of Python's standard library, and SymPy. */
-export const FULL_STDLIB = ["stdlib-rest.zip"];
-export const SYMPY = [...FULL_STDLIB, "sympy.zip"];
-
 export class Job {
   readonly controls: HTMLElement;
   readonly output = make("div", { className: "pd-output" });

@@ -1,4 +1,5 @@
 // <popdyn-lab>: a reader's own equations, with a widget that is rebuilt as they change.
+
 import { findAll, make, messageOf, setText, whenParsed } from "../dom.ts";
 import { cacheThisPage } from "../offline.ts";
 import { InputError, python } from "../python.ts";
@@ -18,6 +19,7 @@ import { Equations } from "./equations.ts";
 import { FitTool } from "./fit.ts";
 import { libraries } from "./libraries.ts";
 import { isLink } from "./link.ts";
+import { callLab } from "./requests.ts";
 import { sharingControls } from "./sharing.ts";
 import { Sources, type SourcesOwner } from "./sources.ts";
 import type { Choices, State } from "./state.ts";
@@ -234,7 +236,7 @@ export class Lab extends HTMLElement implements SourcesOwner {
         ...windowChange,
       };
       try {
-        const prepared = await python.call<Prepared>(this.widget, request);
+        const prepared = await callLab<Prepared>(this.widget, request);
         if (revision !== this.revision) continue;
         this.show(prepared, tweaked);
       } catch (error) {

@@ -1,9 +1,10 @@
 // The lab's buttons for its link, and for its picture and numbers as files.
+
 import { make, messageOf } from "../dom.ts";
-import { python } from "../python.ts";
 import type { Widget } from "../widget/widget.ts";
 import { button } from "./controls.ts";
 import { download, pngOf, svgOf } from "./files.ts";
+import { callLab } from "./requests.ts";
 import type { LabStore } from "./store.ts";
 
 export function sharingControls(
@@ -13,7 +14,7 @@ export function sharingControls(
 ): HTMLElement {
   const scenes = () => widget.panels.flatMap((panel) => panel.scene ?? []);
   const text = (form: string) =>
-    python.call<string>(store, { op: "export", state: store.modelState, form });
+    callLab<string>(store, { op: "export", state: store.modelState, form });
   const shown = make("input", {
     type: "text",
     readOnly: true,

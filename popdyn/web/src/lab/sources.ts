@@ -1,8 +1,9 @@
 // Where the lab's work can come from: the reader's stored models, the catalog, or a file.
+
 import { make, messageOf } from "../dom.ts";
-import { python } from "../python.ts";
 import { button, menu } from "./controls.ts";
 import { download, filePicker } from "./files.ts";
+import { callLab } from "./requests.ts";
 import { deleteEntry, type Entry, entries, saveEntry, stateOfEntry } from "./saved-models.ts";
 import { DEFAULT_STATE, nameOf, type State, stateFrom } from "./state.ts";
 import type { LabStore } from "./store.ts";
@@ -126,15 +127,14 @@ export class Sources {
   private async open(name: string, data?: string): Promise<void> {
     const { code, data: table, fit } = this.lab.store.state;
     const saved = data === undefined ? undefined : savedWork(name, data);
-    const model =
-      saved?.model ?? (await python.call<State["model"]>(this, { op: "open", name, data }));
+    const model = saved?.model ?? (await callLab<State["model"]>(this, { op: "open", name, data }));
     this.lab.switchTo(saved ?? { model, code, data: table, fit: { ...fit, free: {} } });
   }
 
   /** The catalog's list comes from Python, once that has started. */
   async loadCatalog(): Promise<void> {
     if (this.catalog.firstChild) return;
-    const models = await python.call<string[][]>(this, { op: "catalog" }).catch(() => undefined);
+    const models = await callLab<string[][]>(this, { op: "catalog" }).catch(() => undefined);
     if (!models) return;
     const chooser = menu("Catalog", [["", "Start from a model…"], ...models], "", (id) => {
       for (const select of chooser.querySelectorAll("select")) select.value = "";

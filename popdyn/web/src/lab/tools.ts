@@ -1,9 +1,10 @@
 // The lab's derivation and its Python cell.
+
 import { make } from "../dom.ts";
-import { python } from "../python.ts";
-import { FULL_STDLIB, Job, SYMPY, section } from "./job.ts";
+import { Job, section } from "./job.ts";
 import { libraries } from "./libraries.ts";
 import { type Output, showOutputs } from "./outputs.ts";
+import { callLab, FULL_STDLIB, SYMPY } from "./requests.ts";
 import type { LabStore } from "./store.ts";
 
 export interface Tool {
@@ -13,7 +14,7 @@ export interface Tool {
 
 export function deriveTool(store: LabStore): Tool {
   const job = new Job("Derive", (owner) =>
-    python.call(owner, { op: "derive", state: store.modelState }, SYMPY),
+    callLab(owner, { op: "derive", state: store.modelState }, SYMPY),
   );
   const description =
     "The equilibria and their stability in closed form. The first use loads SymPy, about 11 MB.";
@@ -23,10 +24,10 @@ export function deriveTool(store: LabStore): Tool {
 export function pythonTool(store: LabStore): Tool {
   const job = new Job("Run", async (owner) => {
     const request = { op: "run", state: store.modelState, code: store.state.code };
-    const outputs = await python.call<Output[] | null>(owner, request, FULL_STDLIB);
+    const outputs = await callLab<Output[] | null>(owner, request, FULL_STDLIB);
     if (outputs) return outputs;
     owner.restart();
-    return python.call(owner, request, SYMPY);
+    return callLab(owner, request, SYMPY);
   });
   const holder = make("div", { className: "pd-cell" }, make("pre", {}, store.state.code));
   const change = (code: string) => store.edit({ code });
