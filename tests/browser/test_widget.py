@@ -126,17 +126,18 @@ def test_it_follows_the_theme_and_one_worker_outlives_navigation(visit, host):
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])
-def test_the_page_is_restyled_only_when_its_theme_changes(visit, scheme):
-    count = """window.switches = 0; new MutationObserver(() => switches++).observe(
-        document, {subtree: true, attributeFilter: ['data-md-color-switching']})"""
-    scrollbars = "getComputedStyle(document.documentElement).colorScheme"
-    wake(page := visit(LESSON, count, color_scheme=scheme))
-    assert (page.evaluate("switches") > 0) == (scheme == "dark")
-    assert (page.evaluate(scrollbars) == "dark") == (scheme == "dark")
-    expect(page.locator("meta[name=color-scheme]")).to_have_count(0)
+def test_the_browsers_own_colors_follow_the_theme(visit, scheme):
+    is_dark = """(dark) => {
+        const probe = document.documentElement.appendChild(document.createElement('div'));
+        probe.style.color = 'CanvasText';
+        const { color } = getComputedStyle(probe);
+        probe.remove();
+        return (color === 'rgb(255, 255, 255)') === dark;
+    }"""
+    wake(page := visit(LESSON, color_scheme=scheme))
+    assert page.evaluate(is_dark, scheme == "dark")
     page.locator("label[title^='Switch to']:visible").click()
-    page.wait_for_function("switches && !('mdColorSwitching' in document.body.dataset)")
-    assert (page.evaluate(scrollbars) == "dark") == (scheme == "light")
+    page.wait_for_function(is_dark, arg=scheme == "light")
 
 
 def test_jumps_within_a_page_leave_its_widgets_as_they_were(visit):

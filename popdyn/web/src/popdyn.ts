@@ -15,12 +15,10 @@ import {
 } from "./pages.ts";
 import { python } from "./python.ts";
 import { Question } from "./question.ts";
-import { spareRestyles } from "./restyles.ts";
 import { Widget } from "./widget/widget.ts";
 
 if (document.currentScript?.hasAttribute("data-widgets")) python.warmUp();
 interceptMaterialRequests();
-spareRestyles();
 handleAnchorsNatively();
 listenToMenuKeys();
 markOpenedSolutions();
