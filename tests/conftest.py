@@ -1,9 +1,28 @@
 import pytest
+from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from popdyn.numerics.codegen import kernels
 
 # It runs generated source on import, which is never printed, so it is loaded before the check.
 from popdyn.numerics.maths import roots  # noqa: F401
+
+settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def examples_do_not_depend_on_earlier_tests():
+    """Hypothesis borrows constants from whichever of our modules happen to have been imported."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(providers, "_get_local_constants", providers.Constants)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

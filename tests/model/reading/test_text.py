@@ -14,7 +14,7 @@ from popdyn.model.reading.parser import parse_expression
 from popdyn.numerics.codegen.functions import function
 
 AT = {"x": 0.7, "y": 1.3, "r": 2.1}
-seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
+seeded = settings(max_examples=150)
 
 
 def rate(text):

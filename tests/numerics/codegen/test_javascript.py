@@ -12,7 +12,7 @@ from popdyn.numerics.codegen.javascript.language import MATH, Untranslatable
 from popdyn.numerics.codegen.javascript.modules import translate
 from popdyn.numerics.codegen.kernels import executed
 
-seeded = settings(derandomize=True, deadline=None, max_examples=300, database=None)
+seeded = settings(max_examples=300)
 AWKWARD = [
     0.0,
     -0.0,
