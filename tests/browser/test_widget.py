@@ -136,6 +136,9 @@ def test_the_browsers_own_colors_follow_the_theme(visit, scheme):
     }"""
     wake(page := visit(LESSON, color_scheme=scheme))
     assert page.evaluate(is_dark, scheme == "dark")
+    page.emulate_media(media="print")
+    assert page.evaluate(is_dark, False)
+    page.emulate_media(media="screen")
     page.locator("label[title^='Switch to']:visible").click()
     page.wait_for_function(is_dark, arg=scheme == "light")
 
