@@ -14,13 +14,14 @@ from reading import ROOT, wake
 _KEEP_WORKER = """window.Worker = class extends Worker {
     constructor(url, options) { super(url, options); if (options?.name) window.python = this; }
 }"""
-_RUN = """code => new Promise((done) => {
+_RUN = """code => new Promise((done, fail) => {
     const own = python.onmessage;
     python.onmessage = ({data}) => {
+        if (data.failure) fail(new Error(data.failure));
         if (data.reply) { python.onmessage = own; done(data.reply); }
     };
     const request = JSON.stringify({op: 'run', state: {model: {text: ''}}, code});
-    python.postMessage({request, needs: []});
+    python.postMessage({request, needs: ['popdyn-lab.zip']});
 })"""
 
 
