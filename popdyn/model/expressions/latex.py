@@ -3,7 +3,13 @@
 import itertools
 
 from popdyn.model.expressions.names import GREEK, SPELLED_OUT, is_letter, stem_and_subscript
-from popdyn.model.expressions.printing import ATOM, PRODUCT, SUM, exact_number, precedence, rounded
+from popdyn.model.expressions.printing import (
+    PRODUCT,
+    exact_number,
+    precedence,
+    printed_sum,
+    rounded,
+)
 from popdyn.model.expressions.tree import Expr, called, fold
 
 
@@ -77,11 +83,7 @@ def to_latex(root: Expr) -> str:
             case "name" | "pi":
                 return name_latex(expr.name or "pi")
             case "add":
-                terms = [
-                    operand(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)
-                ]
-                rest = (f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in terms[1:])
-                return terms[0] + "".join(rest)
+                return printed_sum(expr, operand)
             case "neg":
                 return f"-{operand(0, PRODUCT)}"
             case "mul":

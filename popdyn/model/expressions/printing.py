@@ -1,6 +1,7 @@
 """Prints expression trees and numbers as plain text."""
 
 import math
+from collections.abc import Callable
 
 from popdyn.model.expressions.tree import Expr, called, fold
 
@@ -24,6 +25,16 @@ def precedence(expr: Expr) -> int:
     return {"mul": PRODUCT, "div": PRODUCT, "pow": POWER}.get(expr.op, ATOM)
 
 
+def printed_sum(expr: Expr, operand: Callable[[int, int], str]) -> str:
+    """A sum, in text or LaTeX, with each negative term subtracted.
+
+    `operand` prints the term with an index, in brackets if its precedence is below the one given.
+    """
+    terms = [operand(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)]
+    rest = (f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in terms[1:])
+    return terms[0] + "".join(rest)
+
+
 def to_text(root: Expr) -> str:
     """Model text that reads back as an expression of the same value."""
 
@@ -37,11 +48,7 @@ def to_text(root: Expr) -> str:
             case "name" | "pi":
                 return expr.name or "pi"
             case "add":
-                terms = [
-                    operand(i, ATOM if a.op == "add" else SUM) for i, a in enumerate(expr.args)
-                ]
-                rest = (f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in terms[1:])
-                return terms[0] + "".join(rest)
+                return printed_sum(expr, operand)
             case "neg":
                 return f"-{operand(0, PRODUCT)}"
             case "mul":
