@@ -31,18 +31,12 @@ interface QueuedJob {
   reject(error: Error): void;
 }
 
-const VISITED_KEY = `popdyn runtime ${ASSETS.pathname}`;
+const VISITED_KEY = `runtime ${ASSETS.pathname}`;
 /** Set for this tab once an ordinary start has worked where the snapshot did not. */
 const SKIP_SNAPSHOT = `skip snapshot ${SETTINGS.worker}`;
 // The snapshot is given up after this many milliseconds in which it neither arrives nor is
 // restored. The count begins when the other files are ready, so a slow network does not trip it.
 const RESTORE_TIMEOUT = 15_000;
-
-function recordVisit(): void {
-  try {
-    localStorage.setItem(VISITED_KEY, SETTINGS.worker);
-  } catch {}
-}
 
 class Python extends EventTarget {
   /** Whether a worker has answered, and so has finished loading. */
@@ -69,9 +63,7 @@ class Python extends EventTarget {
 
   /** Starts loading early if an earlier visit has left nothing to download. */
   warmUp(): void {
-    try {
-      if (!savingData() && localStorage.getItem(VISITED_KEY) === SETTINGS.worker) this.start();
-    } catch {}
+    if (!savingData() && readStored("localStorage", VISITED_KEY) === SETTINGS.worker) this.start();
   }
 
   async call<T>(owner: unknown, request: object, needs: string[] = []): Promise<T> {
@@ -143,7 +135,7 @@ class Python extends EventTarget {
         return;
       }
       if (!this.ready) {
-        recordVisit();
+        writeStored("localStorage", VISITED_KEY, SETTINGS.worker);
         if (this.mode === "ordinary") writeStored("sessionStorage", SKIP_SNAPSHOT, true);
       }
       this.ready = true;
