@@ -12,8 +12,3 @@ Python would raise an arithmetic error, the script runs the handler, or throws `
 Results agree bit for bit, except that the two platforms may round functions such as `exp` and
 `pow` differently in the last place.
 """
-
-from popdyn.numerics.codegen.javascript.language import PRELUDE, Signature, Untranslatable
-from popdyn.numerics.codegen.javascript.modules import translate
-
-__all__ = ["PRELUDE", "Signature", "Untranslatable", "translate"]
