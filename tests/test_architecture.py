@@ -1,6 +1,7 @@
 """Rules of the layout that import-linter cannot state. It holds the layers themselves."""
 
 import ast
+import configparser
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 import popdyn
 from popdyn.site.cache import package_sources
+from popdyn.site.runtime import LAB_ONLY
 
 PACKAGE = Path(popdyn.__file__).parent
 SOURCES = {
@@ -56,6 +58,13 @@ def test_a_model_and_its_system_have_no_private_members_to_reach_for():
     model = popdyn.load("logistic")
     private = [n for thing in (model, model.system) for n in dir(thing) if n[0] == "_" != n[-1]]
     assert private == []
+
+
+def test_the_import_contract_covers_all_that_only_the_lab_fetches():
+    contracts = configparser.ConfigParser()
+    contracts.read(PACKAGE.parent / ".importlinter", "utf-8")
+    forbidden = contracts["importlinter:contract:widgets"]["forbidden_modules"].split()
+    assert set(forbidden) == {"popdyn." + part.replace("/", ".") for part in LAB_ONLY}
 
 
 def test_the_build_cache_sees_every_module():
