@@ -22,6 +22,7 @@ from popdyn.model.warnings import warn, withdraw
 
 # An error about parameters without values lists at most this many of them.
 _MAX_NAMES_LISTED = 8
+_UNDESCRIBED = Symbol()
 
 
 def _any_exponent(_: Expr) -> bool:
@@ -93,13 +94,14 @@ class System:
     def start(self) -> dict[str, float]:
         """The value at t = 0 of each variable that has one, and the same one everywhere."""
         start = {}
-        for name in self.variables:
-            expr = self.equations.starts.get(name)
+        for name in self.equations.variables:
             if name in self.given_start:
                 start[name] = self.given_start[name]
-            elif expr is not None and expr.op == "num":
+            elif (expr := self.equations.starts.get(name)) is None:
+                continue
+            elif expr.op == "num":
                 start[name] = expr.number
-            elif expr is not None and expr.names <= self.values.keys():
+            elif expr.names <= self.values.keys():
                 try:
                     start[name] = evaluate(expr, self.values)
                 except UNDEFINED:
@@ -151,7 +153,7 @@ class System:
 
     def about(self, name: str) -> Symbol:
         """The description, unit, range and color of a name. They are blank if none were given."""
-        return self.symbols.get(name, Symbol())
+        return self.symbols.get(name, _UNDESCRIBED)
 
     def label(self, name: str) -> str:
         """The label of an axis, such as "rabbits, R (thousands)"."""

@@ -25,7 +25,11 @@ def tr(english: str, /, **values: object) -> str:
     translated stays in English. Call this when the words are shown, never while a module loads.
     """
     text = _translations.get(english) or english
-    return PLACEHOLDER.sub(lambda m: str(values.get(m[1], m[0])), text) if values else text
+    if not values:
+        return text
+    parts = PLACEHOLDER.split(text)
+    parts[1::2] = [str(values[name]) if name in values else f"{{{name}}}" for name in parts[1::2]]
+    return "".join(parts)
 
 
 def translatable(english: str) -> str:

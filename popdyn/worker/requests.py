@@ -78,3 +78,8 @@ def handle(
         return json.dumps(
             {"error": tr("These values are too extreme to compute with. Try milder ones.")}
         )
+
+
+def handle_as_bytes(text: str, progress: Listener, printer: Callable[[str], None]) -> bytes:
+    """Pyodide converts a string one character at a time, but copies bytes all at once."""
+    return handle(text, progress, printer).encode()

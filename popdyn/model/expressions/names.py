@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -55,6 +56,7 @@ def is_letter(name: str) -> bool:
     return len(stem) == 1 or stem in GREEK
 
 
+@lru_cache(maxsize=256)
 def plain_symbol(name: str) -> str:
     """A name in Unicode, for figures: β₁ for beta_1."""
     stem, subscript = stem_and_subscript(name)

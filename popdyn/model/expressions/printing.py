@@ -84,6 +84,8 @@ def rounded(value: float, digits: int = 3) -> tuple[str, int]:
     """`value` to `digits` significant figures, as a decimal and a power of ten (0 if none)."""
     if value == 0 or not math.isfinite(value):
         return f"{value + 0.0:g}", 0
+    if digits <= _MAX_PLAIN_POWER and "e" not in (text := format(value, f".{digits}g")):
+        return text, 0
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     power = int(exponent)
     plain = _MIN_PLAIN_POWER <= power <= _MAX_PLAIN_POWER

@@ -37,7 +37,7 @@ class Capability(Generic[Interface]):
     description: str
 
     def offered_by(self, model: Model) -> bool:
-        return isinstance(dynamics_of(model), self.interface)
+        return self.interface in type(dynamics_of(model)).__mro__
 
     def of(self, model: Model, purpose: str = "This analysis") -> Interface:
         """The model's dynamics, if it has this capability.
@@ -49,7 +49,7 @@ class Capability(Generic[Interface]):
             PopdynError: The dynamics lacks this capability.
         """
         dynamics = dynamics_of(model)
-        if not isinstance(dynamics, self.interface):
+        if self.interface not in type(dynamics).__mro__:
             raise PopdynError(
                 f"{purpose} needs {self.description}, and this model is {dynamics.name}. "
                 f"{dynamics.alternatives}"

@@ -3,7 +3,7 @@
 from decimal import Context, Decimal
 from itertools import pairwise
 
-PRECISE = Context(prec=130)
+PRECISE, _ROUGH = Context(prec=130), Context(prec=3)
 # A sum below this share of its largest term counts as zero. The digits that `PRECISE` carries
 # beyond that leave room for cancellation.
 _ZERO = Decimal("1e-80")
@@ -27,12 +27,17 @@ def _value(coefficients: list[Decimal], x: Decimal) -> Decimal:
     return total
 
 
+def _middle(low: Decimal, high: Decimal) -> Decimal:
+    """The point that halves a bracket: in its logarithm if it is wide."""
+    return _ROUGH.sqrt(low * high) if high > 4 * low else (low + high) / 2
+
+
 def _root_between(
     p: list[Decimal], derivative: list[Decimal], low: Decimal, high: Decimal
 ) -> Decimal:
     """Find the one root between two positive numbers, by Newton's method with bisection."""
     rising = _value(p, high) > 0
-    x, last_step = (low * high).sqrt(), high - low
+    x, last_step = _middle(low, high), high - low
     for _ in range(_MAX_ITERATIONS):
         value, slope = _value(p, x), _value(derivative, x)
         low, high = (low, x) if (value > 0) == rising else (x, high)
@@ -40,7 +45,7 @@ def _root_between(
         if abs(step) <= _CONVERGED * x or high - low <= _CONVERGED * x:
             break
         if high > 4 * low or not low < x - step < high or 2 * abs(step) > last_step:
-            step = x - (low * high).sqrt()
+            step = x - _middle(low, high)
         x, last_step = x - step, abs(step)
     return x
 

@@ -1,6 +1,7 @@
 """A panel's axes, with their ticks and names."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, Protocol
 
 from popdyn.scenes.drawing.axes import Axis
@@ -18,6 +19,7 @@ class Canvas(Protocol):
     def write(self, at: Point, text: str, color: str = ..., **style: Any) -> None: ...
 
 
+@lru_cache(maxsize=32)
 def inner_box(y_axis: Axis, titled: bool) -> tuple[float, float, float, float]:
     """Return the plot area's left, top, right and bottom, leaving room for the frame's text."""
     widest = max((text_width(text, _TICK_SIZE) for _, text in y_axis.ticks()), default=0.0)

@@ -187,7 +187,7 @@ def equilibrium_rows(context: DrawingContext, model: Model) -> list[dict[str, An
     found = context.analysis(model)
     rows = []
     for point in found:
-        if all(point[name] >= 0 for name in model.system.nonnegative()):
+        if point.feasible or all(point[name] >= 0 for name in model.system.nonnegative()):
             shown, more = tabled_eigenvalues(point)
             values = [v for v in shown if v.imag >= 0]
             formatted = [
@@ -224,8 +224,8 @@ def describe_orbit(context: DrawingContext, model: Model, until: float) -> str:
     _, *columns = orbit.columns(times)
     parts = []
     for name, values in list(zip(model.variables, columns, strict=True))[:_MAX_DESCRIBED]:
-        values = [x if abs(x) > 1e-300 else 0.0 for x in values]
-        first, last, low, high = map(readable, (values[0], values[-1], min(values), max(values)))
+        ends = values[0], values[-1], min(values), max(values)
+        first, last, low, high = (readable(x if abs(x) > 1e-300 else 0.0) for x in ends)
         if low == high:
             behavior = translatable("{name} steady at {value}")
         elif (first, last) in ((low, high), (high, low)) and not _alternates(values):

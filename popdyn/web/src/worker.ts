@@ -1,5 +1,6 @@
 // The worker: it starts Python at the first message, and then answers the page's jobs one at a time.
 import type { PyodideInterface } from "pyodide";
+import type { PyProxy } from "pyodide/ffi";
 import { fetchAll } from "./downloads.ts";
 import { loadPython } from "./loader.ts";
 import { PART_FILES, partsWith, type StartMode } from "./runtime-files.ts";
@@ -29,7 +30,7 @@ const reportFailure = (error: unknown) => report({ failure: lastLineOf(error) })
 const reportPythonError = (error: unknown) =>
   snapshotUnproven ? report({ snapshotFailure: lastLineOf(error) }) : reportFailure(error);
 
-type Handler = (request: string, task: typeof reportTask, print: typeof reportPrinted) => string;
+type Handler = (request: string) => string;
 
 interface Started {
   python: PyodideInterface;
@@ -45,9 +46,20 @@ function lastLineOf(error: unknown): string {
   return lines.at(-1) ?? "";
 }
 
+function handlerOf(python: PyodideInterface): Handler {
+  const handle = python.pyimport("popdyn.worker.requests").handle_as_bytes;
+  const decoder = new TextDecoder();
+  return (request) => {
+    const bytes: PyProxy = handle(request, reportTask, reportPrinted);
+    const reply = decoder.decode(bytes.toJs());
+    bytes.destroy();
+    return reply;
+  };
+}
+
 /** Asks for a widget that does not exist, which passes through all the handling of a request. */
 function checkRestored(handle: Handler): void {
-  const reply = handle(JSON.stringify({ op: "draw", id: "" }), reportTask, reportPrinted);
+  const reply = handle(JSON.stringify({ op: "draw", id: "" }));
   if (JSON.parse(reply).result !== null) throw new Error("The restored Python answers wrongly.");
 }
 
@@ -58,7 +70,7 @@ async function start(): Promise<Started> {
     failure: reportFailure,
     snapshotFailure: reportPythonError,
   });
-  const handle: Handler = python.pyimport("popdyn.worker.requests").handle;
+  const handle = handlerOf(python);
   if (mode === "snapshot") {
     checkRestored(handle);
     report({ restoring: false });
@@ -94,7 +106,7 @@ async function answer(runtime: Started, { request, needs, words }: Job): Promise
   await load(python, needs);
   let outcome: { reply: string } | { error: unknown };
   try {
-    outcome = { reply: handle(request, reportTask, reportPrinted) };
+    outcome = { reply: handle(request) };
   } catch (error) {
     // Only an exception in Python leaves it fit to be asked what it missed.
     if (!(error instanceof python.ffi.PythonError)) throw error;

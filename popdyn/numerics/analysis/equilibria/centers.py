@@ -1,13 +1,13 @@
 """Proofs that an equilibrium with imaginary eigenvalues is a center.
 
-Each rests on an identity between the rates, which is tested to within rounding at scattered points.
+Most rest on an identity between the rates, which is tested to within rounding at scattered points.
 """
 
 import math
 import random
 from collections.abc import Mapping, Sequence
 
-from popdyn.model.expressions.calculus import derivative, jacobian, zero_factors
+from popdyn.model.expressions.calculus import derivative, divide_out, jacobian, zero_factors
 from popdyn.model.expressions.tree import Expr, add, div, mul, neg, num, replace, symbol, walk
 from popdyn.numerics.maths.linear import dot, orthonormal, transpose
 from popdyn.numerics.maths.rounding import EPSILON, MARGIN, bounded, is_zero, vanish
@@ -34,6 +34,15 @@ def _smooth_piece_at(rates: Sequence[Expr], point: Point) -> list[Expr]:
         (a, _), (b, _) = bounded(sides, point)
         rates = [replace(rate, {kink: sides[(a < b) != (kink.op == "min")]}) for rate in rates]
     return rates
+
+
+def _is_separable(rates: list[Expr], point: Point) -> bool:
+    """Whether each rate is a function of the other variable, perhaps multiplied by its own.
+
+    The variables then separate, as in Lotka and Volterra's model, which gives a conserved quantity.
+    """
+    pairs = zip(rates, point, strict=True)
+    return all(name not in (divide_out(rate, name) or rate).names for rate, name in pairs)
 
 
 def _has_integrating_factor(rates: list[Expr], point: Point, samples: list[Point]) -> bool:
@@ -89,6 +98,8 @@ def is_center(rates: Sequence[Expr], point: Point, usual: Point) -> bool:
     smooth = _smooth_piece_at(rates, point)
     if len(point) != 2:
         return not any(entry.names for row in jacobian(smooth, list(point)) for entry in row)
+    if _is_separable(smooth, point):
+        return True
     rng = random.Random(0)
     samples: list[Point] = [
         {

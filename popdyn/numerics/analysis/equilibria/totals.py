@@ -204,10 +204,10 @@ def reduction(model: Model, vary: str | None = None) -> Reduction:
         start = {}
     if not start or len(model.variables) < 2:
         return Reduction(model, model, {}, ())
-    read, others = (
-        model.system.equations,
-        {n: x for n, x in model.system.require_values().items() if n != vary},
-    )
+    read, values = model.system.equations, model.system.require_values()
+    if not (laws := _law_coefficients(model, vary)):
+        return Reduction(model, model, {}, ())
+    others = {n: x for n, x in values.items() if n != vary}
     starts = {n: num(x) for n, x in start.items()}
     starts |= {
         n: substitute(e, others)
@@ -215,7 +215,7 @@ def reduction(model: Model, vary: str | None = None) -> Reduction:
         if n not in model.system.given_start
     }
     given, totals = dict[str, Expr](), []
-    for name, row in _law_coefficients(model, vary).items():
+    for name, row in laws.items():
         if {name, *row} <= start.keys() and len(given) < len(model.variables) - 1:
             weights = {name: num(1)} | {n: neg(c) for n, c in row.items()}
             level = build("add", [build("mul", [w, starts[n]]) for n, w in weights.items()])

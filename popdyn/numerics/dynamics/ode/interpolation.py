@@ -96,18 +96,28 @@ def refined(
     n = len(signs)
     shortest = max(1 / 256, min(1.0, len(steps) / (2 + 5 * n) / most))
     out: list[float] = []
+    left = [0.0] * n
+    middle = [0.0] * n
+    right = [0.0] * n
     for first in range(0, len(steps), 2 + 5 * n):
         t, h = steps[first], steps[first + 1] - steps[first]
         if h <= 0 or t >= until:
             continue
         s, last, stride = max(0.0, (since - t) / h), min(1.0, (until - t) / h), 1.0
+        if s >= last:
+            continue
+        for k in range(n):
+            left[k] = _at(steps, first, n, k, s, signs[k])
+        halfway = -1.0
         while s < last:
             later = min(s + stride, last)
-            worst = 0.0
+            halved, halfway, worst = later == halfway, (s + later) / 2, 0.0
             for k in range(n):
-                sign, w = signs[k], widths[k]
-                a, b = _at(steps, first, n, k, s, sign), _at(steps, first, n, k, later, sign)
-                second_difference = abs(a + b - 2 * _at(steps, first, n, k, (s + later) / 2, sign))
+                a, sign, w = left[k], signs[k], widths[k]
+                b = middle[k] if halved else _at(steps, first, n, k, later, sign)
+                right[k] = b
+                middle[k] = _at(steps, first, n, k, halfway, sign)
+                second_difference = abs(a + b - 2 * middle[k])
                 worst = max(
                     worst, second_difference / (w + 10 * max(0.0, min(abs(a), abs(b)) - 50 * w))
                 )
@@ -118,7 +128,8 @@ def refined(
             stride *= 2 if worst < _STRAY / 2 else 1
             out += (t + s * h,)
             for k in range(n):
-                out += (_at(steps, first, n, k, s, signs[k]),)
+                left[k] = right[k]
+                out += (right[k],)
     return out
 
 
