@@ -19,6 +19,7 @@ _MAX_WIDGETS = 6
 # Progress is reported at most once in this many seconds.
 _PROGRESS_INTERVAL = 0.25
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 _widgets: dict[str, WidgetEngine] = {}
 
 
@@ -68,7 +69,7 @@ def handle(
     try:
         with collecting(), listening(progress and _throttled(progress)):
             result = _answer(json.loads(text), printer)
-        return json.dumps({"result": result}, separators=(",", ":"), allow_nan=False)
+        return _ENCODER.encode({"result": result})
     except ModelError as error:
         place = {"line": error.line, "column": error.column}
         return json.dumps({"error": f"{error.problem} {error.suggestion}", **place})
@@ -80,6 +81,6 @@ def handle(
         )
 
 
-def handle_as_bytes(text: str, progress: Listener, printer: Callable[[str], None]) -> bytes:
-    """Pyodide converts a string one character at a time, but copies bytes all at once."""
-    return handle(text, progress, printer).encode()
+def handler(progress: Listener, printer: Callable[[str], None]) -> Callable[[str], bytes]:
+    """`handle` for Pyodide, which copies bytes at once but a string one character at a time."""
+    return lambda text: handle(text, progress, printer).encode()

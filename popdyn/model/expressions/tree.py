@@ -72,6 +72,8 @@ _MAX_OPERANDS = 16
 # Traversals are cached for this many trees, since most operations on a tree begin with one.
 _CACHED_WALKS = 512
 
+_NO_NAMES = frozenset[str]()
+
 
 class Expr:
     """A number (`op` is "num"), a name ("name"), or an operation on `args`."""
@@ -83,9 +85,11 @@ class Expr:
         self.args = args
         self.number = number
         self.name = name
-        self.names: frozenset[str] = frozenset([name] if name else ())
+        names = frozenset([name]) if name else _NO_NAMES
         for arg in args:
-            self.names |= arg.names
+            if not arg.names <= names:
+                names = names | arg.names if names else arg.names
+        self.names: frozenset[str] = names
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _intern, (self.op, self.args, self.number, self.name)

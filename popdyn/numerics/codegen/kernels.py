@@ -36,8 +36,8 @@ SCOPE = FUNCTIONS | {
     **{"Numbers": Numbers, "list": list, "UNDEFINED": UNDEFINED, "__builtins__": {}},
 }
 # The arguments are passed in one array, each preceded by its length, or by -1 if it is a scalar.
-# The script is called with that array's address, and then again with an address for the result.
-# This avoids Pyodide's conversions, which are slow.
+# The script is called with that array's address, and writes the result to `_SCRATCH`. If that is
+# too short, it is called again with another address. This avoids Pyodide's slow conversions.
 _EXPORT = """
 const numbers = (address, count) => new Float64Array(python.HEAPU8.buffer, address, count);
 let result;
@@ -53,9 +53,11 @@ return (name) => (address, count) => {
     if (error === $undefined) return -1;
     throw error;
   }
+  if (result.length <= room) numbers(scratch, room).set(result);
   return result.length;
 };"""
 _ZERO = array("d", [0.0])
+_SCRATCH = _ZERO * 4096
 
 
 @cache
@@ -79,7 +81,8 @@ def from_script(script: str, names: Sequence[str]) -> list[Kernel]:
     import pyodide_js
 
     functions = f"const functions = (() => {{{script}\nreturn {{{','.join(names)}}};}})();"
-    find = js.Function.new("python", PRELUDE + functions + _EXPORT)(pyodide_js._module)
+    make = js.Function.new("python", "scratch", "room", PRELUDE + functions + _EXPORT)
+    find = make(pyodide_js._module, *_SCRATCH.buffer_info())
 
     def kernel(function: Any) -> Kernel:
         def call(*given: Any) -> Numbers:
@@ -87,7 +90,7 @@ def from_script(script: str, names: Sequence[str]) -> list[Kernel]:
             for x in given:
                 if isinstance(x, _SCALARS):
                     joined.fromlist([-1.0, x])
-                elif len(x) < _MIN_PACKED_LENGTH:
+                elif len(x) < _MIN_PACKED_LENGTH and type(x) is not array:
                     joined.fromlist([len(x), *x])
                 else:
                     joined.append(len(x))
@@ -95,9 +98,10 @@ def from_script(script: str, names: Sequence[str]) -> list[Kernel]:
             count: int = function(*joined.buffer_info())
             if count < 0:
                 raise ArithmeticError("An expression has no value.")
+            if count <= len(_SCRATCH):
+                return _SCRATCH[:count]
             result = _ZERO * count
-            if result:
-                function(result.buffer_info()[0])
+            function(result.buffer_info()[0])
             return result
 
         return call

@@ -37,6 +37,7 @@ class Capability(Generic[Interface]):
     description: str
 
     def offered_by(self, model: Model) -> bool:
+        # `isinstance` is several times slower with an abstract class, and a drawing asks often.
         return self.interface in type(dynamics_of(model)).__mro__
 
     def of(self, model: Model, purpose: str = "This analysis") -> Interface:

@@ -57,8 +57,8 @@ def field_of(expr: Expr, names: Sequence[str], values: Mapping[str, float]) -> F
     return value
 
 
-def _grid_lines(span: Range) -> list[float]:
-    low, high = span
+@lru_cache(maxsize=8)
+def _grid_lines(low: float, high: float) -> list[float]:
     width = (high - low) / _CELLS
     inner = [low + (i + _OFFSET) * width for i in range(_CELLS)]
     return [low + _EDGE_INSET * width, *inner, high - _EDGE_INSET * width]
@@ -67,11 +67,12 @@ def _grid_lines(span: Range) -> list[float]:
 def joined(links: dict[T, list[T]]) -> Iterator[list[T]]:
     """Join points into chains, given each point's neighbors. The lists in `links` are emptied."""
     for first in sorted(links, key=lambda point: len(links[point])):
-        curve = [first]
-        while links[curve[-1]]:
-            following = links[curve[-1]].pop()
-            links[following].remove(curve[-1])
-            curve.append(following)
+        curve, last, neighbors = [first], first, links[first]
+        while neighbors:
+            following = neighbors.pop()
+            neighbors = links[following]
+            neighbors.remove(last)
+            curve.append(last := following)
         if len(curve) > 1:
             yield curve
 
@@ -98,15 +99,16 @@ def sign_changes(expr: Expr, names: Sequence[str], across: Range, up: Range) -> 
 
     Each crossing of the grid is located exactly, and poles are left out.
     """
-    xs, ys = _grid_lines(across), _grid_lines(up)
+    xs, ys = _grid_lines(*across), _grid_lines(*up)
     shape, values = _parameterized(expr)
-    # Each cell lists the crossings, if any, on its bottom, right, top and left sides.
-    cells: defaultdict[tuple[int, int], list[Point | None]] = defaultdict(lambda: [None] * 4)
-    for i, j, side, x, y in crossings(shape, names, values, xs, ys):
-        cells[i, j][3 * side] = cells[i - side, j - 1 + side][2 - side] = x, y
-    links: defaultdict[Point, list[Point]] = defaultdict(list)
+    found = crossings(shape, names, values, xs, ys)
+    # The crossings are numbered from 1. Each cell lists those on its bottom, right, top and left.
+    cells: defaultdict[tuple[int, int], list[int]] = defaultdict([0, 0, 0, 0].copy)
+    for number, (i, j, side, _, _) in enumerate(found, 1):
+        cells[i, j][3 * side] = cells[i - side, j - 1 + side][2 - side] = number
+    links: defaultdict[int, list[int]] = defaultdict(list)
     for i, j in sorted(cells):
-        points = list(filter(None, cells[i, j]))
+        points = [number for number in cells[i, j] if number]
         if len(points) == 4:
             f = field_of(shape, names, values)
             if (f((xs[i] + xs[i + 1]) / 2, (ys[j] + ys[j + 1]) / 2) < 0) != (f(xs[i], ys[j]) < 0):
@@ -114,7 +116,7 @@ def sign_changes(expr: Expr, names: Sequence[str], across: Range, up: Range) -> 
         for k in range(1, len(points), 2):
             links[points[k - 1]].append(points[k])
             links[points[k]].append(points[k - 1])
-    return list(joined(links))
+    return [[found[number - 1][3:] for number in curve] for curve in joined(links)]
 
 
 def _clipped_line(a: float, b: float, c: float, across: Range, up: Range) -> list[Curve]:

@@ -6,7 +6,7 @@ from popdyn.numerics.codegen.kernels import Numbers, portable
 
 # The panel is divided into squares of this size, each with a cost for being covered.
 _CELL = 8
-_COLUMNS = 64
+_COLUMNS = 48
 # A label is tried in each of these directions from its anchor.
 _ACROSS = (0.0, 1.0, -1.0, 1.0, -1.0, 0.0, 1.0, -1.0, 0.0)
 _DOWN = (0.0, -1.0, -1.0, 1.0, 1.0, -1.0, 0.0, 0.0, 1.0)

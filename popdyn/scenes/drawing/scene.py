@@ -52,6 +52,15 @@ class _Label(NamedTuple):
     gap: float
 
 
+def joined(curves: Iterable[Curve]) -> Curve:
+    """Several curves as one, with a break after each."""
+    xs, ys = list[float](), list[float]()
+    for curve in curves:
+        xs += (*curve.xs, math.nan)
+        ys += (*curve.ys, math.nan)
+    return Curve(xs, ys)
+
+
 def _as_curve(curves: Iterable[Pairs]) -> Curve:
     points: list[Sequence[float]] = []
     for curve in curves:

@@ -12,7 +12,7 @@ from popdyn.numerics.maths.contours import Range
 from popdyn.scenes.context import DrawingContext, cache_key
 from popdyn.scenes.drawing import geometry, labels, strokes
 from popdyn.scenes.drawing.geometry import Line
-from popdyn.scenes.drawing.scene import Pairs, Scene
+from popdyn.scenes.drawing.scene import Curve, Scene
 from popdyn.scenes.drawing.style import color_of, series_color
 from popdyn.scenes.layers.conventions import short_name
 from popdyn.scenes.layers.overlays import cell_outlines
@@ -42,12 +42,12 @@ def regions(scene: Scene, data: Sequence[Any]) -> Iterator[tuple[str, list[Line]
             )
 
 
-def _split_panel(scene: Scene, separatrices: Sequence[Pairs]) -> list[Line] | None:
+def _split_panel(scene: Scene, separatrices: Sequence[Curve]) -> list[Line] | None:
     """Cut the panel into polygons along the separatrices, or return None if one ends inside it."""
     left, top, right, bottom = scene.box
     pieces = [[(left, top), (right, top), (right, bottom), (left, bottom)]]
     for separatrix in separatrices:
-        for chord in strokes.unpack(scene.visible([separatrix])):
+        for chord in strokes.unpack(scene.visible(separatrix)):
             middle = next(geometry.stations(chord, geometry.length(chord) / 2, 1e9), (chord[0],))[0]
             if not geometry.inside(middle, scene.box, -0.3):
                 continue
@@ -64,7 +64,7 @@ def shade_basins(
     context: DrawingContext,
     model: Model,
     spans: Sequence[Range],
-    separatrices: Sequence[Pairs],
+    separatrices: Sequence[Curve],
 ) -> None:
     """Tint the basins of attraction. `separatrices` are the saddles' stable manifolds."""
     points = context.analysis(model)

@@ -19,7 +19,7 @@ from popdyn.numerics.dynamics.solution import Solution
 from popdyn.numerics.maths.contours import Range
 from popdyn.numerics.maths.eigen import eigenvector
 from popdyn.scenes.context import DrawingContext, cache_key
-from popdyn.scenes.drawing.scene import Scene
+from popdyn.scenes.drawing.scene import Curve, Scene, joined
 from popdyn.scenes.drawing.style import DOTS
 from popdyn.scenes.layers.basins import shade_basins
 from popdyn.scenes.layers.orbits import in_axis_order
@@ -83,19 +83,23 @@ def draw_structure(
         p for p in points if p.kind == "saddle" and {"separatrices", "basins"} & set(layers)
     ):
         unstable_a, unstable_b, stable_a, stable_b = (
-            ordered(s.points) for s in saddle_orbits(model, saddle, spans)
+            Curve(*(columns[i] for i in order))
+            for _, columns in saddle_orbits(model, saddle, spans)
         )
-        separatrices.append([*stable_a[::-1], *stable_b])
+        separatrices.append(
+            Curve(*([*a[::-1], *b] for a, b in zip(stable_a, stable_b, strict=True)))
+        )
         if "separatrices" in layers:
+            off_the_axes = (c for c in (stable_a, stable_b) if all(map(any, c)))
             scene.lines(
-                [c[::-1] for c in (stable_a, stable_b) if all(map(any, zip(*c, strict=True)))],
+                joined(Curve(xs[::-1], ys[::-1]) for xs, ys in off_the_axes),
                 "purple",
                 arrows=1,
                 width=1.8,
                 dashed=True,
                 label=tr("separatrix") * all(saddle._rows()),
             )
-            scene.lines([unstable_a, unstable_b], "muted", arrows=1, width=1.2)
+            scene.lines(joined([unstable_a, unstable_b]), "muted", arrows=1, width=1.2)
     if "basins" in layers and order == [0, 1]:
         shade_basins(scene, context, model, spans, separatrices)
     if "cycles" in layers:

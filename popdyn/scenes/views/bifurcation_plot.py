@@ -318,8 +318,9 @@ def draw_bifurcation_plot(view: View, context: DrawingContext) -> Scene:
         without=[vary, *unused],
     )
     marks = context.incrementally(key, lambda: _diagram_marks(model, options))
-    heights = [y for _, _, points in marks for y in _heights_for_range([p for p in points if p])]
-    y_span = options["y_range"] or model.system.about(show).range or fitted_range(heights)
+    heights = (y for _, _, points in marks for y in _heights_for_range([p for p in points if p]))
+    y_span = options["y_range"] or model.system.about(show).range
+    y_span = y_span or context.cached((key, len(marks)), lambda: fitted_range(list(heights)))
     scene = Scene(
         axis_of(model, vary, options["span"]),
         axis_of(model, show, y_span),

@@ -19,6 +19,7 @@ const installed = new Set<string>();
 let snapshotUnproven = mode === "snapshot";
 let started: Promise<Started> | undefined;
 let warming: Iterator<unknown> | undefined;
+let warm = false;
 let idleTimer: number | undefined;
 
 // The page acts on the first failure that it is told of, and ends this worker.
@@ -47,10 +48,10 @@ function lastLineOf(error: unknown): string {
 }
 
 function handlerOf(python: PyodideInterface): Handler {
-  const handle = python.pyimport("popdyn.worker.requests").handle_as_bytes;
+  const handle = python.pyimport("popdyn.worker.requests").handler(reportTask, reportPrinted);
   const decoder = new TextDecoder();
   return (request) => {
-    const bytes: PyProxy = handle(request, reportTask, reportPrinted);
+    const bytes: PyProxy = handle(request);
     const reply = decoder.decode(bytes.toJs());
     bytes.destroy();
     return reply;
@@ -75,7 +76,8 @@ async function start(): Promise<Started> {
     checkRestored(handle);
     report({ restoring: false });
   }
-  return { python, handle, missing: python.pyimport("popdyn.worker.missing") };
+  const { take, forget_widgets } = python.pyimport("popdyn.worker.missing");
+  return { python, handle, missing: { take, forget_widgets } };
 }
 
 function install(python: PyodideInterface, name: string, archive: Uint8Array): void {
@@ -134,7 +136,8 @@ function warmUpStep(python: PyodideInterface, firstRequest?: string): boolean {
 }
 
 function warmUp(python: PyodideInterface): void {
-  if (warmUpStep(python)) idleTimer = self.setTimeout(warmUp, 0, python);
+  warm = !warmUpStep(python);
+  if (!warm) idleTimer = self.setTimeout(warmUp, 0, python);
 }
 
 // The browser frees this lock when the worker ends, which is the page's only sign of that.
@@ -156,7 +159,7 @@ self.onmessage = async ({ data: job }: MessageEvent<Job | null>) => {
     if (!warming) warmUpStep(runtime.python, job.request);
     report({ reply });
     snapshotUnproven = false;
-    idleTimer = self.setTimeout(warmUp, IDLE_DELAY, runtime.python);
+    if (!warm) idleTimer = self.setTimeout(warmUp, IDLE_DELAY, runtime.python);
   } catch (error) {
     reportPythonError(error);
   }

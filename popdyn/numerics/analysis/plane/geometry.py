@@ -1,7 +1,7 @@
 """The geometry of a model of two variables: nullclines, direction field, separatrices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -15,7 +15,7 @@ from popdyn.numerics.dynamics.capabilities import EQUILIBRIA, VECTOR_FIELD, flow
 from popdyn.numerics.dynamics.ode.paths import path_within
 from popdyn.numerics.maths.contours import Curve, Range, zero_curves
 from popdyn.numerics.maths.eigen import eigenvector
-from popdyn.numerics.maths.linear import along, norm, over
+from popdyn.numerics.maths.linear import along, norm, over, transpose
 
 # How far from a saddle its separatrices begin, as a share of the window.
 _START_OFFSET = 1e-5
@@ -82,10 +82,12 @@ class Separatrix(ArrayLike):
         return self.points
 
 
-def saddle_orbits(model: Model, saddle: Equilibrium, spans: Sequence[Range]) -> list[Separatrix]:
+def saddle_orbits(
+    model: Model, saddle: Equilibrium, spans: Sequence[Range]
+) -> Iterator[tuple[bool, list[list[float]]]]:
+    """Yield whether each orbit is stable, and a column for each variable from the saddle on."""
     widths = [high - low for low, high in spans]
     center = saddle._rows()
-    found = []
     for value in saddle.eigenvalues:
         direction = [x.real for x in eigenvector(saddle.jacobian, value)]
         length = norm(over(direction, widths))
@@ -96,9 +98,8 @@ def saddle_orbits(model: Model, saddle: Equilibrium, spans: Sequence[Range]) -> 
         stable = EQUILIBRIA.of(model).growth(value) < 0
         for side in (_START_OFFSET, -_START_OFFSET):
             flow = flow_of(model, along(center, side, direction), backward=stable)
-            points = path_within(flow, spans, _TIME_CONSTANTS / min(map(abs, saddle.eigenvalues)))
-            found.append(Separatrix(saddle, stable, [center, *points]))
-    return found
+            path = path_within(flow, spans, _TIME_CONSTANTS / min(map(abs, saddle.eigenvalues)))
+            yield stable, [[x, *column] for x, column in zip(center, path, strict=True)]
 
 
 def separatrices(model: Model, window: Window | None = None) -> list[Separatrix]:
@@ -107,9 +108,9 @@ def separatrices(model: Model, window: Window | None = None) -> list[Separatrix]
     model.system.require_dimension(2, "A separatrix")
     spans = ranges(model, window)
     return [
-        orbit
+        Separatrix(point, stable, transpose(columns))
         for point in analyze(model)
         if point.kind == "saddle"
         and all(low <= x <= high for x, (low, high) in zip(point._rows(), spans, strict=True))
-        for orbit in saddle_orbits(model, point, spans)
+        for stable, columns in saddle_orbits(model, point, spans)
     ]

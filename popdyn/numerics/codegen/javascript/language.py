@@ -18,7 +18,8 @@ LARGEST_INTEGER = 2**53 - 1
 PRELUDE = f"""
 const $undefined = new Error("An expression has no value.");
 const $refuse = (why) => {{ throw new RangeError(why); }};
-const $whole = (x) => (Math.abs(x) <= {LARGEST_INTEGER} ? x + 0 : $refuse("Integer too large."));
+const $large = (x) => (Math.abs(x) <= {LARGEST_INTEGER} ? x : $refuse("Integer too large."));
+const $whole = (x) => ((x | 0) === x ? x | 0 : $large(x));
 const $index = (a, i) => (i < 0 && i >= -a.length ? i + a.length : $refuse("Index out of range."));
 const $pow = (a, b) => (a === 1 || (a === -1 && Math.abs(b) === Infinity) ? 1 : a ** b);
 const $mod = (a, b) => {{

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice
 
 from popdyn.numerics.codegen.kernels import Numbers
 from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
@@ -32,9 +31,9 @@ def polyline_columns(
 def path_within(
     flow: Flow, spans: Sequence[tuple[float, float]], until: float
 ) -> list[list[float]]:
-    """The points of an orbit, until it is a whole window's width outside the window `spans`."""
+    """Each variable along an orbit, until it is a whole window's width outside the `spans`."""
     if not flow.names:
-        return [list(flow.initial)]
+        return [[x] for x in flow.initial]
     widths = [high - low for low, high in spans]
     solver, steps = flow.solver(tolerance=DRAWING_TOLERANCE), Steps(len(flow.names))
     with suppress(SolutionEnded):
@@ -43,10 +42,10 @@ def path_within(
             parts = zip(flow.state(solver.y), spans, widths, strict=True)
             if solver.count > _MAX_STEPS or any(not a - w <= x <= b + w for x, (a, b), w in parts):
                 break
-    _, *columns = polyline_columns(flow, steps, widths, 0.0, until)
+    _, *columns = map(list, polyline_columns(flow, steps, widths, 0.0, until))
     count = None
     for column, (a, b), w in zip(columns, spans, widths, strict=True):
         if column and not a - w <= min(column) <= max(column) <= b + w:
             outside = (i + 1 for i, x in enumerate(column[:count]) if not a - w <= x <= b + w)
             count = next(outside, count)
-    return [list(flow.initial), *map(list, islice(zip(*columns, strict=True), count))]
+    return [[x, *column[:count]] for x, column in zip(flow.initial, columns, strict=True)]

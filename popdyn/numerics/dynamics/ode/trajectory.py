@@ -51,8 +51,8 @@ class Trajectory(Orbit):
         return [packed(a) + packed(b) for a, b in zip(first, rest, strict=True)]
 
     def values(self, expr: Expr, times: Numbers) -> list[float]:
-        if expr.name in self.flow.names:
-            return self._sampled(times)[1 + self.flow.names.index(expr.name) :: 1 + len(self.flow.names)]
+        if expr.name in (names := self.flow.names):
+            return self._sampled(times)[1 + names.index(expr.name) :: 1 + len(names)]
         return self._along(self._function(self.flow.rewrite([expr])[0]), times)
 
     def function_of_time(

@@ -13,7 +13,7 @@ from popdyn.numerics.codegen.kernels import Numbers
 from popdyn.numerics.dynamics.capabilities import moves_in_steps
 from popdyn.numerics.dynamics.orbit import Columns
 from popdyn.scenes.context import DrawingContext
-from popdyn.scenes.drawing.scene import Curve, Scene
+from popdyn.scenes.drawing.scene import Curve, Scene, joined
 from popdyn.scenes.drawing.style import text_width
 from popdyn.scenes.formulas import formula
 from popdyn.scenes.views.chance.runs import Run, Runs
@@ -58,15 +58,6 @@ def curve_of(runs: Runs, run: Run, quantity: str) -> Curve:
     if runs.shocked or moves_in_steps(runs.model):
         return Curve(run.path[0], values)
     return staircase(run.path[0], values)
-
-
-def joined(curves: Iterable[Curve]) -> Curve:
-    """Several curves as one, with a break after each."""
-    xs, ys = list[float](), list[float]()
-    for curve in curves:
-        xs += (*curve.xs, math.nan)
-        ys += (*curve.ys, math.nan)
-    return Curve(xs, ys)
 
 
 def draw_faint_runs(

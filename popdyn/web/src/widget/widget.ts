@@ -19,8 +19,8 @@ import { hideResults, showResults } from "./results.ts";
 import { Slider } from "./slider.ts";
 import { type State, Status } from "./status.ts";
 
-// A screen reader is told the outcome once the picture has not changed for this many milliseconds.
-const SCREEN_READER_DELAY = 400;
+// A picture is at rest once it has not changed for this many milliseconds.
+const REST_DELAY = 400;
 // The factor by which a button zooms in or out.
 const ZOOM_FACTOR = 3;
 
@@ -65,7 +65,7 @@ export class Widget extends HTMLElement {
   private status?: Status;
   /** Aborting this removes the listeners that `setUp` added. */
   private listeners?: AbortController;
-  private screenReaderTimer?: number;
+  private restTimer?: number;
   /** The state that the lab has reported, which no drawing of the older model may replace. */
   private reported?: State;
   /** Whether the picture is for other settings than the controls show. */
@@ -108,7 +108,9 @@ export class Widget extends HTMLElement {
 
   /** The settings with the reader's latest changes, which may not have been drawn yet. */
   get current(): Settings | undefined {
-    const settings = structuredClone(this.settings);
+    // This is several times quicker than `structuredClone`.
+    const settings: Settings | undefined =
+      this.settings && JSON.parse(JSON.stringify(this.settings));
     if (this.spec && settings) this.input.applyEdits(settings, this.spec);
     return settings;
   }
@@ -293,22 +295,18 @@ export class Widget extends HTMLElement {
       this.chanceSwitch?.setAttribute("aria-checked", String(Boolean(frame.settings.chance)));
     this.timeline?.show(frame);
     showResults(this, frame);
-    clearTimeout(this.screenReaderTimer);
-    this.screenReaderTimer = window.setTimeout(
-      () => setText(find(this, ".pd-words"), frame.words),
-      SCREEN_READER_DELAY,
-    );
+    clearTimeout(this.restTimer);
+    this.restTimer = window.setTimeout(() => this.atRest(frame), REST_DELAY);
     this.outdated = !this.input.isEmpty;
     delete this.dataset.outdated;
-    if (this.dataset.spec && !frame.unfinished) setTimeout(() => this.refreshLabLink());
     if (this.dataset.spec && this.isConnected) this.lesson.saveSettings(frame.settings);
     this.dispatchEvent(new Event("popdyn:shown"));
   }
 
-  /** Compressing the link takes a while, so it is skipped when another picture is on its way. */
-  private refreshLabLink(): void {
-    if (this.spec && this.settings && this.dataset.state !== "busy")
-      updateLabLink(labLinkOf(this), this.spec, this.settings);
+  /** Tells a screen reader the outcome, and renews the link, which takes a while to compress. */
+  private atRest(frame: Frame): void {
+    setText(find(this, ".pd-words"), frame.words);
+    if (this.dataset.spec && this.spec) updateLabLink(labLinkOf(this), this.spec, frame.settings);
   }
 
   private drawn(frame: Frame, upToDate: boolean): void {
