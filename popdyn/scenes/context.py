@@ -107,7 +107,6 @@ class DrawingContext:
         self._parts: dict[object, tuple[object, Scene]] = {}
         # A drawing asks for the same few models many times over.
         self._with_values = lru_cache(maxsize=16)(_with_values)
-        self._conserves_a_total = lru_cache(maxsize=16)(conserves_a_total)
         self._totals = lru_cache(maxsize=16)(lambda model: reduction(model).totals)
         self._with_start = lru_cache(maxsize=16)(_with_start)
 
@@ -129,7 +128,7 @@ class DrawingContext:
 
         The equilibria of such a model depend on the total, and so on the start.
         """
-        return self.started(model) if self._conserves_a_total(model) else model
+        return self.started(model) if conserves_a_total(model) else model
 
     def cached(self, key: object, compute: Callable[[], T]) -> T:
         found: T = self._cache.pop(key) if key in self._cache else compute()
@@ -174,7 +173,7 @@ class DrawingContext:
         return computation.items
 
     def analysis(self, model: Model) -> Analysis:
-        conserving = self._conserves_a_total(model)
+        conserving = conserves_a_total(model)
         model = self.started(model) if conserving else model
         totals = self._totals(model) if conserving else ()
         key = model.system.digest, *model.system.values.items(), totals

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 from popdyn.model.expressions.lags import index_text, lag_of
 from popdyn.model.expressions.tree import TIME, Expr, called, fold
@@ -93,6 +94,7 @@ def rounded(value: float, digits: int = 3) -> tuple[str, int]:
     return text.rstrip("0").rstrip(".") if "." in text else text, 0 if plain else power
 
 
+@lru_cache(maxsize=256)
 def readable(value: complex, digits: int = 3) -> str:
     """Format a number for display, as in −0.25, 1.6×10⁻⁷ or 0.1 + 2i."""
     if value.imag:

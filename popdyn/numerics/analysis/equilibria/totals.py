@@ -107,6 +107,7 @@ def laws_of(model: Model, changes: Mapping[str, float] | None = None) -> Laws:
     return found
 
 
+@lru_cache(maxsize=8)
 def conserves_a_total(model: Model) -> bool:
     return len(model.variables) > 1 and bool(laws_of(model))
 
@@ -145,7 +146,7 @@ def _linear_fractional(name: str, multiples: Sequence[Fraction]) -> Expr | None:
 def _law_coefficients(model: Model, vary: str | None) -> dict[str, dict[str, Expr]]:
     """Return the coefficients of each conservation law, as expressions in `vary` if it is given."""
     if vary is None:
-        laws = laws_of(model)
+        laws = laws_of(model) if conserves_a_total(model) else {}
         return {name: {n: num(float(c)) for n, c in row.items()} for name, row in laws.items()}
     if not laws_of(model, {vary: _TRIALS[0]}):
         return {}
