@@ -118,6 +118,11 @@ def packed(numbers: Numbers) -> "array[float]":
     return array("d", Struct(f"{len(numbers)}d").pack(*numbers))
 
 
+def as_list(numbers: Numbers) -> list[float]:
+    """The numbers as a new list. An array makes one more quickly than it can be iterated."""
+    return numbers.tolist() if isinstance(numbers, array) else list(numbers)
+
+
 def executed(source: str, helpers: Sequence[Helper] = ()) -> dict[str, Any]:
     """Run generated source as Python, and return its global names."""
     scope: dict[str, Any] = SCOPE | {helper.__name__: helper for helper in helpers}

@@ -50,6 +50,8 @@ class Orbit(ABC):
     def __init__(self, model: Model, outcome: str, end: float, cause: str = "") -> None:
         self.model, self.outcome, self.end, self.cause = model, outcome, end, cause
         self.events: list[Occurrence] = []
+        # The times and weights of the latest average, since several over one span are usual.
+        self._latest_rule: dict[tuple[float, float], tuple[Numbers, Numbers]] = {}
 
     @abstractmethod
     def state(self, t: float) -> list[float]:
@@ -131,10 +133,13 @@ class Orbit(ABC):
 
     def mean(self, expr: Expr, since: float, until: float) -> float:
         """The average of an expression over a span of time."""
-        pieces = list(pairwise(self.mesh(since, until)))
-        values = self.values(expr, [a + node * (b - a) for a, b in pieces for node, _ in _GAUSS])
-        weights = [weight * (b - a) for a, b in pieces for _, weight in _GAUSS]
-        return math.fsum(map(mul, values, weights)) / (until - since)
+        if (since, until) not in self._latest_rule:
+            pieces = [(a, b - a) for a, b in pairwise(self.mesh(since, until))]
+            times = [a + node * length for a, length in pieces for node, _ in _GAUSS]
+            weights = [weight * length for _, length in pieces for _, weight in _GAUSS]
+            self._latest_rule = {(since, until): (times, weights)}
+        times, weights = self._latest_rule[since, until]
+        return math.fsum(map(mul, self.values(expr, times), weights)) / (until - since)
 
     def in_words(self, digits: int) -> str:
         """A sentence on how the solution ends, with the time to `digits` significant digits."""

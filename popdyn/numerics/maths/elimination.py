@@ -115,11 +115,24 @@ def _points(chain: Chain, nonzero: list[Poly], free: list[Decimal]) -> list[list
     return [[float(x) + 0.0 for x in at] for at in points if all(_value(q, at) for q in nonzero)]
 
 
+def _solved_apart(equations: list[Poly], count: int) -> list[float] | None:
+    """The solution if each variable has a linear equation to itself, which is a common case."""
+    found: dict[int, float] = {}
+    for p in equations:
+        term, constant = max(p), p.get((0,) * count, 0)
+        if sum(term) != 1 or len(p) != 1 + bool(constant):
+            return None
+        found[term.index(1)] = float(PRECISE.divide(-constant, p[term])) + 0.0
+    return [found[v] for v in range(count)] if len(found) == len(equations) == count else None
+
+
 def solutions(
     equations: list[Poly], nonzero: list[Poly], sizes: Vector
 ) -> list[tuple[list[list[float]], bool]]:
     """Return each case's points, and whether they are only samples of a curve or surface."""
     count = len(sizes)
+    if not nonzero and all(equations) and (point := _solved_apart(equations, count)):
+        return [([point], False)]
     cases = _Decomposition(count)
     pending = [(equations, nonzero)]
     found = []

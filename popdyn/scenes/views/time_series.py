@@ -10,6 +10,7 @@ from popdyn.model.expressions.tree import TIME
 from popdyn.model.model import Model
 from popdyn.model.translation import tr
 from popdyn.numerics.analysis.window import fitted_duration
+from popdyn.numerics.codegen.kernels import as_list
 from popdyn.numerics.dynamics.capabilities import SPACE, moves_in_steps
 from popdyn.scenes.context import FRAMES, DrawingContext
 from popdyn.scenes.drawing.scene import Curve, Scene
@@ -120,7 +121,7 @@ def draw_time_series(view: View, context: DrawingContext) -> Scene:
             values = column(orbit, columns, quantity)
             blows_up = orbit.outcome == "blow-up" and not options["log"]
             if not options["y_range"]:
-                heights += values[
+                heights += as_list(values)[
                     : bisect_left(columns[0], _BLOW_UP_FRACTION * orbit.end) if blows_up else None
                 ]
             color = overlay.get("color") or color_of(model, quantity, k)

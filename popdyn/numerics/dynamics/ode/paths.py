@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from popdyn.numerics.codegen.kernels import Numbers
+from popdyn.numerics.codegen.kernels import Numbers, as_list
 from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
 from popdyn.numerics.dynamics.ode.interpolation import refined
 from popdyn.numerics.dynamics.ode.solver import Steps
@@ -42,7 +42,7 @@ def path_within(
             parts = zip(flow.state(solver.y), spans, widths, strict=True)
             if solver.count > _MAX_STEPS or any(not a - w <= x <= b + w for x, (a, b), w in parts):
                 break
-    _, *columns = map(list, polyline_columns(flow, steps, widths, 0.0, until))
+    _, *columns = map(as_list, polyline_columns(flow, steps, widths, 0.0, until))
     count = None
     for column, (a, b), w in zip(columns, spans, widths, strict=True):
         if column and not a - w <= min(column) <= max(column) <= b + w:

@@ -7,7 +7,7 @@ from functools import cached_property
 from popdyn.model.expressions.calculus import derivative
 from popdyn.model.expressions.tree import TIME, Expr, add, mul
 from popdyn.numerics.codegen.functions import Function, function
-from popdyn.numerics.codegen.kernels import Numbers, packed
+from popdyn.numerics.codegen.kernels import Numbers, as_list, packed
 from popdyn.numerics.dynamics.ode.flow import Flow, SolutionEnded
 from popdyn.numerics.dynamics.ode.interpolation import mesh, sampled, turns
 from popdyn.numerics.dynamics.ode.paths import polyline_columns
@@ -104,13 +104,18 @@ class Trajectory(Orbit):
     def _step_ends(self) -> Numbers:
         return self.steps.ends
 
+    @cached_property
+    def _last_values(self) -> list[float]:
+        state = self.flow.state(self._last)
+        return [state[i] for i in self.flow.moving]
+
     def _sampled(self, times: Numbers, as_coordinates: bool = False) -> list[float]:
         """Flat rows of the time and the moving variables, or of the time and their coordinates."""
         flow, width = self.flow, 1 + len(self.flow.names)
         sides = [0] * len(flow.sides) if as_coordinates else flow.sides
         early = bisect_left(times, self.end) if self.steps else 0
-        rows = list(sampled(self.steps.numbers, sides, times[:early])) if early else []
-        last = self._last if as_coordinates else [flow.state(self._last)[i] for i in flow.moving]
+        rows = as_list(sampled(self.steps.numbers, sides, times[:early])) if early else []
+        last = self._last if as_coordinates else self._last_values
         for t in times[early:]:
             rows += (t, *last)
         if not as_coordinates and times and times[0] == 0:

@@ -76,8 +76,11 @@ function text(context: Context, mark: TextMark, theme: Theme): void {
 function paintMarks(context: Context, marks: Mark[], theme: Theme): void {
   context.lineJoin = "round";
   let size: number | undefined;
+  let inUse: string | undefined;
   for (const mark of marks) {
-    context.fillStyle = context.strokeStyle = theme.color(mark.color);
+    if (mark.color !== inUse) context.fillStyle = context.strokeStyle = theme.color(mark.color);
+    // An open dot and a halo leave the paper's color behind.
+    inUse = mark.type === "path" || (mark.type === "text" && !mark.halo) ? mark.color : undefined;
     context.globalAlpha = mark.opacity ?? 1;
     if (mark.type === "text" && mark.size !== size) {
       size = mark.size;

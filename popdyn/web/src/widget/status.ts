@@ -34,9 +34,10 @@ export class Status {
     this.state = state;
     this.owner.dataset.state = state;
     clearTimeout(this.timer);
-    this.bar.hidden = state !== "loading";
-    this.stop.hidden = true;
-    this.load.hidden = !retryLabel;
+    // Unlike setting `hidden`, this restyles nothing that is already as it should be.
+    this.bar.toggleAttribute("hidden", state !== "loading");
+    this.stop.toggleAttribute("hidden", true);
+    this.load.toggleAttribute("hidden", !retryLabel);
     setText(this.load, retryLabel);
     setText(this.text, message || (this.text.dataset.hint ?? ""));
     this.showProgress();
