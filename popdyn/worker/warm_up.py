@@ -33,7 +33,7 @@ _FIRST_STEPS, _FIRST_MOVES, _FIRST_SECONDS = 16, 6, 0.12
 # the slider's farther end, and an unfinished picture is left after about this many seconds.
 _QUICK_VIEWS, _NUDGE, _SLICE_SECONDS = {"phase_plane", "time_series"}, 0.05, 0.02
 # A rehearsal ends after this many moves or seconds, or after one move that a reader would feel.
-_MOVES, _SECONDS, _SLOW_MOVE_SECONDS = 150, 2.0, 0.1
+_MOVES, _SECONDS, _SLOW_MOVE_SECONDS = 500, 2.0, 0.1
 
 
 def _stock_drawings() -> Iterator[None]:

@@ -231,6 +231,8 @@ scene = figure_scenes([phase_plane(load("leslie"))])[0]
 lines = [line for mark in scene["marks"] for line in decode(mark.get("paths", ""))]
 found += [sum(x + y for line in lines for x, y in line)]
 found += [mark["x"] + mark["y"] for mark in scene["marks"] if mark.get("halo")]
+# These samples just fit the buffer that scripts write to, and then just do not.
+found += [sum(*simulate(load("logistic"), end, step=1 / 256).states.values()) for end in (8, 8.003)]
 """
     both = f"""
 import json

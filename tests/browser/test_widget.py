@@ -265,23 +265,38 @@ def test_it_works_where_generated_script_is_forbidden(visit, host):
     assert page.workers[0].evaluate(later) == "refused"
 
 
+# This holds back the worker's warming up. `warmUp` starts it, and counts its steps to the end.
+HELD_WARMING = """const later = setTimeout;
+self.setTimeout = (begin, wait, python) => {
+    if (!python) return later(begin, wait);
+    Object.assign(self, {begin, python});
+};
+self.warmUp = (afterStep) => new Promise((done) => {
+    let count = 0;
+    const post = MessagePort.prototype.postMessage;
+    MessagePort.prototype.postMessage = function (message) {
+        count++;
+        afterStep?.(count);
+        post.call(this, message);
+    };
+    MessagePort.prototype.close = () => done(count);
+    begin(python);
+});"""
+
+
+def test_a_job_stops_the_warming_up(visit):
+    page = lesson_with(visit, HELD_WARMING)
+    wake(page)
+    worker = next(worker for worker in page.workers if worker.evaluate("!!self.python"))
+    job = {"request": '{"op": "draw", "id": ""}', "needs": []}
+    interrupt = "data => warmUp((count) => count == 5 && onmessage({data}))"
+    assert worker.evaluate(interrupt, job) == 5
+
+
 @pytest.mark.parametrize("broken", [False, True])
 def test_warming_up_leaves_the_widget_as_it_was(visit, broken):
-    held = """const later = setTimeout;
-    self.setTimeout = (step, wait, python) => {
-        if (!python) return later(step, wait);
-        Object.assign(self, {step, python});
-    };"""
-    every_step = """code => {
-        python.runPython(code);
-        for (let count = 0; ; count++) {
-            const step = self.step;
-            if (!step) return count;
-            self.step = undefined;
-            step(python);
-        }
-    }"""
-    page = lesson_with(visit, held)
+    every_step = "code => { python.runPython(code); return warmUp(); }"
+    page = lesson_with(visit, HELD_WARMING)
     widget = wake(page)
     before = picture(widget)
     code = "import popdyn.worker.warm_up as it; it.draw = None" if broken else ""

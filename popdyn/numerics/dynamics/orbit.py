@@ -51,7 +51,7 @@ class Orbit(ABC):
         self.model, self.outcome, self.end, self.cause = model, outcome, end, cause
         self.events: list[Occurrence] = []
         # The times and weights of the latest average, since several over one span are usual.
-        self._latest_rule: dict[tuple[float, float], tuple[Numbers, Numbers]] = {}
+        self._latest_rule: dict[tuple[float, float], tuple[list[float], list[float]]] = {}
 
     @abstractmethod
     def state(self, t: float) -> list[float]:

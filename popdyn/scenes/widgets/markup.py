@@ -77,7 +77,7 @@ def hint(panels: Sequence[Json]) -> str:
     words = {
         "start": tr("Tap a place to start there."),
         "set": tr("Tap the diagram to choose a value."),
-        "release": tr("Tap the map, or drag across it, to release animals."),
+        "release": tr("Tap the map, or drag across it, to add individuals."),
         "turn": tr("Drag the box to turn it."),
     }
     hints = [text for tap, text in words.items() if tap in taps]

@@ -20,6 +20,7 @@ let snapshotUnproven = mode === "snapshot";
 let started: Promise<Started> | undefined;
 let warming: Iterator<unknown> | undefined;
 let warm = false;
+let jobs = 0;
 let idleTimer: number | undefined;
 
 // The page acts on the first failure that it is told of, and ends this worker.
@@ -135,9 +136,16 @@ function warmUpStep(python: PyodideInterface, firstRequest?: string): boolean {
   }
 }
 
+/** Takes steps until a job comes. Messages pace them, since a timer would add 4 ms to each. */
 function warmUp(python: PyodideInterface): void {
-  warm = !warmUpStep(python);
-  if (!warm) idleTimer = self.setTimeout(warmUp, 0, python);
+  const { port1, port2 } = new MessageChannel();
+  const jobsBefore = jobs;
+  port1.onmessage = () => {
+    if (jobs === jobsBefore) warm = !warmUpStep(python);
+    if (jobs === jobsBefore && !warm) port2.postMessage(null);
+    else port1.close();
+  };
+  port2.postMessage(null);
 }
 
 // The browser frees this lock when the worker ends, which is the page's only sign of that.
@@ -152,6 +160,7 @@ self.onmessage = async ({ data: job }: MessageEvent<Job | null>) => {
     return new Promise<never>(() => {});
   });
   if (!job) return;
+  jobs++;
   clearTimeout(idleTimer);
   try {
     const runtime = await started;

@@ -31,7 +31,7 @@ def moves(monkeypatch):
 def test_each_slider_creeps_toward_its_farther_end(moves):
     model = load("lotka-volterra").set(r=0.5, s=0.5)
     seen = moves(explore(model, sliders={"r": (0.5, 1.5), "s": (0.1, 0.6)}))
-    assert len(seen) == 150
+    assert len(seen) == 500
     assert seen[5] == pytest.approx({"r": 1.5 - 0.95**3, "s": 0.1 + 0.4 * 0.95**3})
 
 

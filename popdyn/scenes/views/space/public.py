@@ -195,7 +195,7 @@ def density_map(
     seed: Quantity = 0,
     ax: Any = None,
 ) -> View:
-    """A density over a rectangle as colors. In a widget it moves, and a tap releases animals.
+    """A density over a rectangle as colors. In a widget it moves, and a tap adds individuals.
 
     Args:
         show: One variable or expression, or a mapping from a label to one. By default the first.

@@ -67,7 +67,7 @@ function followPointer(panel: Panel, listener: ReleaseListener, signal: AbortSig
 
 function followKeys(panel: Panel, listener: ReleaseListener, signal: AbortSignal): void {
   const { element } = panel;
-  const ariaLabel = tr("Aim with the arrow keys, and press Enter to release animals there.");
+  const ariaLabel = tr("Aim with the arrow keys, and press Enter to add individuals there.");
   Object.assign(element, { tabIndex: 0, role: "application", ariaLabel });
   const aim = element.appendChild(make("div", { className: "pd-aim" }));
   let shares: Point = [0.5, 0.5];

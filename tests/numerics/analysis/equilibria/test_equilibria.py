@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 import sympy
+from scipy.integrate import solve_ivp
 
 from popdyn import Model, PopdynError, analyze
 from popdyn.numerics.maths.eigen import eigenvalues
@@ -72,6 +73,42 @@ def test_close_pairs():
 )
 def test_kind_at_the_origin(text, kind):
     assert analyze(Model(text)).having().kind == kind
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_center_is_named_just_where_an_orbit_closes(seed):
+    rng = random.Random(seed)
+    a, b, c, d = (round(rng.uniform(0.5, 2), 2) for _ in range(4))
+    own_x, own_y, drift = rng.choice(["x", "1"]), rng.choice(["y", "1"]), rng.choice([0, 0.5])
+    rates = [
+        f"{own_x}*((1 - y)*({a} + {b}*y**2) + {drift}*(1 - x)**3)",
+        f"{own_y}*(x - 1)*({c} + {d}*x**2)",
+    ]
+    f = sympy.lambdify(["t", sympy.symbols("x y")], list(map(sympy.sympify, rates)))
+
+    def returned(t, state):
+        return state[1] - 1 if t > 0.1 else 1
+
+    returned.direction = returned.terminal = 1
+    run = solve_ivp(f, (0, 50), [1.2, 1], events=returned, rtol=1e-11, atol=1e-12)
+    closes = abs(run.y_events[0][0][0] - 1.2) < 1e-7
+    found = analyze(Model(f"x' = {rates[0]}; y' = {rates[1]}"))
+    (point,) = [p for p in found if p.state == pytest.approx({"x": 1, "y": 1})]
+    assert (point.kind == "center") == closes == (not drift)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x' = 3y - 1; y' = 2 - 7x", [(2 / 7, 1 / 3)]),
+        ("x' = 3y; y' = 1e-300x - 1e-20", [(1e280, 0)]),
+        ("x' = y - 1; y' = y - 2", []),
+        ("x' = (y - 1)/(x - 2); y' = x - 2", []),
+    ],
+)
+def test_linear_equations_in_one_variable_each(text, expected):
+    found = [tuple(point.state.values()) for point in analyze(Model(text))]
+    assert found == expected
 
 
 def test_the_lotka_volterra_center():

@@ -37,6 +37,14 @@ def test_a_small_or_distant_leak_is_not_conservation(leak):
     assert analyze(model).totals == ()
 
 
+def test_a_multiple_of_the_prime_that_screens_for_totals_is_not_taken_for_zero():
+    def totals(rate):
+        return analyze(Model(f"x' = {rate}; y' = x - y; x(0) = 1; y(0) = 2; p = 1073741789")).totals
+
+    assert totals("y - x - p*x") == totals("(y - 2*x)/p") == ()
+    assert len(totals("p*(y - x)")) == len(totals("(y - x)/p")) == 1
+
+
 def test_a_total_whose_weights_hold_the_varying_parameter():
     text = "N' = (m*P - N*P)/Y; P' = N*P - m*P; m = 2; Y = 1; N(0) = 1; P(0) = 3"
     (point,) = bifurcations(Model(text), "Y", (0.5, 6)).points
